@@ -1,0 +1,3 @@
+name: napari-deblur
+display_name: Deblur
+contributions: {}

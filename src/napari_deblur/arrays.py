@@ -1,0 +1,25 @@
+"""Array type names and the one dtype policy."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+BoolArray: TypeAlias = NDArray[np.bool_]
+Shape: TypeAlias = tuple[int, ...]
+Region: TypeAlias = tuple[slice, ...]
+AnyArray: TypeAlias = Any
+"""A numpy, dask or zarr array: anything with `shape`, `dtype` and slicing."""
+
+
+def float_dtype(dtype: DTypeLike) -> np.dtype[np.floating[Any]]:
+    """Native float64 for float64 (or wider) input, float32 for everything else."""
+    given = np.dtype(dtype)
+    return np.dtype(np.float64 if given.kind == "f" and given.itemsize >= 8 else np.float32)
+
+
+def along(vector: NDArray[Any], axis: int, ndim: int) -> NDArray[Any]:
+    """`vector` shaped to broadcast along one axis."""
+    return vector.reshape([-1 if index == axis else 1 for index in range(ndim)])

@@ -1,0 +1,1 @@
+"""The forward model: PSF, boundaries, the blur operator, noise and quality measures."""

@@ -1,0 +1,1 @@
+"""Files to arrays with axes, spacing and optics, and back."""

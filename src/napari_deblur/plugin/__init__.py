@@ -1,0 +1,1 @@
+"""The hooks that napari calls, and layers to arrays and back."""

@@ -1,0 +1,53 @@
+"""Progress and cancellation, carried by the context so that no solver needs an argument for them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+
+class Cancelled(Exception):
+    """Raised by a listener to stop the work that reports to it."""
+
+
+@dataclass(frozen=True)
+class _Span:
+    listener: Callable[[float], None] | None = None
+    start: float = 0.0
+    width: float = 1.0
+
+
+_SILENT = _Span()
+_span: ContextVar[_Span] = ContextVar("napari_deblur_progress", default=_SILENT)
+
+
+@contextmanager
+def _entered(span: _Span) -> Iterator[None]:
+    token = _span.set(span)
+    try:
+        yield
+    finally:
+        _span.reset(token)
+
+
+@contextmanager
+def listening(listener: Callable[[float], None]) -> Iterator[None]:
+    """Call `listener(fraction)` as work in this context advances. It cancels by raising `Cancelled`."""
+    with _entered(_Span(listener)):
+        yield
+
+
+@contextmanager
+def stage(start: float, stop: float) -> Iterator[None]:
+    """Map the 0 to 1 reported inside onto `start` to `stop` of the enclosing work."""
+    outer = _span.get()
+    report(start)
+    with _entered(replace(outer, start=outer.start + start * outer.width, width=(stop - start) * outer.width)):
+        yield
+
+
+def report(fraction: float) -> None:
+    """Say how much of the current stage is done. This is also where a run is cancelled."""
+    span = _span.get()
+    if span.listener is not None:
+        span.listener(span.start + min(max(fraction, 0.0), 1.0) * span.width)
