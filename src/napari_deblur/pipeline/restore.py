@@ -1,21 +1,18 @@
 """`restore`: the one way from an image and a PSF to a result."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray, float_dtype
+from napari_deblur.arrays import AnyArray
 from napari_deblur.errors import warn
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.methods.contract import Restored
-from napari_deblur.pipeline.axes import Layout
-from napari_deblur.pipeline.checks import checked_image
-from napari_deblur.pipeline.plane import checked_options, restore_plane
-from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
-from napari_deblur.pipeline.result import Result, merged_diagnostics, merged_parameters
-from napari_deblur.registry import Strategy, lookup
+from napari_deblur.pipeline import eager
+from napari_deblur.pipeline.job import Job, plan
+from napari_deblur.pipeline.psfs import Optics, PsfLike
+from napari_deblur.pipeline.result import Deferred, Result, merged_diagnostics, merged_parameters, missing_note
+from napari_deblur.pipeline.source import is_lazy
 
 
 def restore(
@@ -27,6 +24,10 @@ def restore(
     tile_shape: Sequence[int] | None = None,
     *,
     optics: Optics = None,
+    memory: float | str | None = None,
+    flat: AnyArray | None = None,
+    dark: AnyArray | None = None,
+    psf_background: float | None = None,
     **options: Any,
 ) -> Result:
     """Undo a known blur.
@@ -34,7 +35,8 @@ def restore(
     Parameters
     ----------
     image
-        An array of any real type and rank. NaN and infinite pixels count as missing.
+        An array of any real type and rank. NaN and infinite pixels count as missing. A dask or zarr array
+        gives a dask array, of which nothing is computed until it is asked for.
     psf
         A `Psf`, an array centred at `shape // 2`, a model such as `"gaussian:sigma=1.5"`, or a list of
         these with one for each channel.
@@ -46,9 +48,17 @@ def restore(
     spacing
         The pixel size in micrometres, for every axis or for the spatial ones.
     tile_shape
-        Restore in overlapping tiles of about this shape.
+        Restore in tiles of this shape, each with an overlap around it. By default only a plane that needs
+        more than `memory` is tiled.
     optics
         What is known of the instrument, or a list with that for each channel. It fills in a model's options.
+    memory
+        The most working memory to use, in bytes or as text such as `"2GB"`, beside the input and the result.
+        By default half of the machine's.
+    flat, dark
+        Frames taken with no specimen and with no light, by which the image is corrected first.
+    psf_background
+        The camera offset to take off a measured PSF. By default it is estimated.
     **options
         The method's options. Those left out are worked out from the data.
 
@@ -57,46 +67,52 @@ def restore(
     Result
         The image, with the input's shape and units, and the record of how it was made.
     """
-    strategy = lookup("method", method)
-    options = checked_options(strategy, options)
-    image = checked_image(image)
-    layout, psfs = channel_psfs(image, psf, axes, spacing, optics)
-    picture, planes = _restore_planes(strategy, image, layout, psfs, options)
-
-    notes = [note for each in psfs for note in each.diagnostics.get("notes", [])]
-    if missing := sum(plane.diagnostics.get("missing", 0) for plane in planes):
-        notes.append(f"{missing} NaN or infinite pixels were treated as missing.")
-        warn(notes[-1])
-    progress.report(1)
-    return Result(
-        picture,
-        psfs[0] if len(psfs) == 1 else tuple(psfs),
+    job = plan(
+        image,
+        psf,
         method,
-        merged_parameters([plane.parameters for plane in planes]),
-        merged_diagnostics([plane.diagnostics for plane in planes], notes),
+        options=options,
+        axes=axes,
+        spacing=spacing,
+        tile_shape=tile_shape,
+        optics=optics,
+        memory=memory,
+        flat=flat,
+        dark=dark,
+        psf_background=psf_background,
     )
+    return _lazy_result(job) if is_lazy(image) else result_of(job, *eager.run(job))
 
 
-def _restore_planes(
-    strategy: Strategy, image: AnyArray, layout: Layout, psfs: Sequence[Psf], options: dict[str, Any]
-) -> tuple[AnyArray, list[Restored]]:
-    indices = [index for index in layout.planes() if not layout.is_alpha(index)]
-    picture, planes = None, []
-    for done, index in enumerate(indices):
-        psf = psfs[layout.channel_of(index) % len(psfs)]
-        with progress.stage(done / len(indices), (done + 1) / len(indices)):
-            plane = restore_plane(strategy, image[index].transpose(layout.to_psf_order), psf.array, options)
-        restored = plane.image.transpose(np.argsort(layout.to_psf_order))
-        if picture is None:
-            shape = list(layout.shape)
-            for axis, size in zip(layout.blurred, plane.image.shape, strict=True):
-                shape[axis] = size
-            picture = np.empty(shape, float_dtype(image.dtype))
-        picture[index] = restored
-        planes.append(Restored(picture[index], plane.parameters, plane.diagnostics))
-    assert picture is not None
-    for index in filter(layout.is_alpha, layout.planes()):
-        alpha, kept = np.asarray(image[index]), picture[index].shape
-        starts = [(size - keep + 1) // 2 for size, keep in zip(alpha.shape, kept, strict=True)]
-        picture[index] = alpha[tuple(slice(a, a + keep) for a, keep in zip(starts, kept, strict=True))]
-    return picture, planes
+def result_of(job: Job, image: AnyArray, reports: Sequence[Sequence[Restored]]) -> Result:
+    """The result of a finished job, from the reports of the tiles of each plane."""
+    planes = [tiles for tiles, plane in zip(reports, job.planes, strict=True) if plane.psf is not None]
+    counts = [sum(tile.diagnostics.get("missing", 0) for tile in tiles) for tiles in planes]
+    notes = list(job.notes)
+    if any(counts):
+        notes.append(missing_note(sum(counts)))
+        warn(notes[-1])
+    each = [tiles[0].diagnostics | ({"missing": n} if n else {}) for tiles, n in zip(planes, counts, strict=True)]
+    diagnostics = merged_diagnostics(each, notes)
+    if not job.tiling.is_whole:
+        diagnostics |= {"tile_shape": job.tiling.tile_shape, "margins": job.tiling.margins, "tiles": len(job.tiling)}
+    progress.report(1)
+    parameters = merged_parameters([tiles[0].parameters for tiles in planes])
+    return Result(image, job.psf, job.method.name, parameters, diagnostics)
+
+
+def _lazy_result(job: Job) -> Result:
+    import dask.array
+
+    from napari_deblur.pipeline import graph, scheduler
+
+    if not job.method.keeps_shape:  # the shape of a dask array must be known beforehand
+        picture, reports = eager.run(job)
+        return result_of(job, dask.array.from_array(picture), reports)
+
+    @functools.cache
+    def reported() -> Result:
+        return result_of(job, None, [[report] for report in scheduler.compute(*graph.report_graph(job))])
+
+    parameters, diagnostics = Deferred(lambda: reported().parameters), Deferred(lambda: reported().diagnostics)
+    return Result(graph.lazy_image(job), job.psf, job.method.name, parameters, diagnostics)

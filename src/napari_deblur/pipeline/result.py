@@ -1,8 +1,10 @@
 """A restored image with the record of how it was made."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from napari_deblur.arrays import AnyArray
 from napari_deblur.imaging.psf import Psf
@@ -15,16 +17,18 @@ class Result:
     Attributes
     ----------
     image
-        The restored image: float64 for float64 input, else float32.
+        The restored image: float64 for float64 input, else float32. A dask array if the input was lazy.
     psf
         The PSF as it was used, or a tuple of them if each channel had its own.
     method
         The name of the method.
     parameters
         Every option's value, given or chosen. Where planes differ, a list with one value for each.
+        Passed back to `restore` as options, they give the same image.
     diagnostics
         `summary` says what was done and `notes` what was assumed or mended. The rest depends on the
-        method. With several planes it is that of the first, and `planes` lists them all.
+        method. With several planes it is that of the first, and `planes` lists them all. A tiled run adds
+        `tile_shape`, `margins` and `tiles`. For a lazy image, this and `parameters` are computed when first read.
     """
 
     image: AnyArray
@@ -37,11 +41,50 @@ class Result:
         return f"Result(method={self.method!r}, shape={self.image.shape}, psf={self.psf!r})"
 
 
+class PerPlane(list[Any]):
+    """An option's values, one for each plane in the order of the image's other axes."""
+
+
+class Deferred(Mapping[str, Any]):
+    """A mapping that is computed when it is first read."""
+
+    def __init__(self, compute: Callable[[], Mapping[str, Any]]) -> None:
+        self._compute = compute
+        self._values: Mapping[str, Any] | None = None
+
+    def _computed(self) -> Mapping[str, Any]:
+        if self._values is None:
+            self._values = self._compute()
+        return self._values
+
+    def __getitem__(self, name: str) -> Any:
+        return self._computed()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._computed())
+
+    def __len__(self) -> int:
+        return len(self._computed())
+
+    def __repr__(self) -> str:
+        return "<computed when read>" if self._values is None else repr(self._values)
+
+
+def missing_note(count: int) -> str:
+    return f"{count} NaN or infinite pixels were treated as missing."
+
+
 def merged_parameters(planes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """One value for each name where the planes agree, else the list of their values."""
     names = dict.fromkeys(name for plane in planes for name in plane)
-    columns = {name: [plane.get(name) for plane in planes] for name in names}
-    return {name: row[0] if all(v is row[0] or v == row[0] for v in row) else row for name, row in columns.items()}
+    columns = {name: PerPlane(plane.get(name) for plane in planes) for name in names}
+    return {name: row[0] if all(_same(value, row[0]) for value in row) else row for name, row in columns.items()}
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    return one is other or bool(one == other)
 
 
 def merged_diagnostics(planes: Sequence[Mapping[str, Any]], notes: Sequence[str]) -> dict[str, Any]:

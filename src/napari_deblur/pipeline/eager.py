@@ -1,0 +1,79 @@
+"""Runs a job at once, into an array in memory."""
+
+import math
+
+import numpy as np
+
+from napari_deblur import progress
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.methods.contract import Restored
+from napari_deblur.pipeline.choice import choose, report_of, survey, survey_regions
+from napari_deblur.pipeline.job import Job, Plane
+from napari_deblur.pipeline.memory import machine_memory, size_text
+
+
+def run(job: Job) -> tuple[FloatArray, list[list[Restored]]]:
+    """The restored image, and the reports of the tiles of each plane."""
+    _check_room(job)
+    picture, reports = None, []
+    for done, plane in enumerate(job.planes):
+        with progress.stage(done / len(job.planes), (done + 1) / len(job.planes)):
+            if job.tiling.is_whole:
+                picture, report = _run_whole(job, plane, picture)
+                reports.append([report])
+            else:
+                picture = np.empty(job.layout.shape, job.dtype) if picture is None else picture
+                reports.append(_run_tiles(job, plane, picture))
+    assert picture is not None
+    return picture, reports
+
+
+def _check_room(job: Job) -> None:
+    if (size := math.prod(job.layout.shape) * job.dtype.itemsize) + job.tile_bytes > machine_memory():
+        raise DeblurError(
+            f"The result needs {size_text(size)} of memory and the work {size_text(job.tile_bytes)} more, but there "
+            f"is {size_text(machine_memory())}. Pass a dask array, or restore into an OME-Zarr store."
+        )
+
+
+def _run_whole(job: Job, plane: Plane, picture: FloatArray | None) -> tuple[FloatArray, Restored]:
+    """The image is allocated after the first plane, whose shape the method may have changed."""
+    (tile,) = job.tiling
+    window = plane.source[tile.window]
+    restored = job.restore_window(plane, tile, window, None)
+    block = plane.source.in_image_order(restored.image)
+    if len(job.planes) == 1:
+        if np.may_share_memory(block, window):
+            block = block.copy()
+        return np.require(block, requirements="CWE"), report_of(restored)
+    if picture is None:
+        shape = [
+            block.shape[axis] if axis in job.layout.blurred else size for axis, size in enumerate(job.layout.shape)
+        ]
+        picture = np.empty(shape, job.dtype)
+    target = picture[plane.source.index].transpose(job.layout.to_psf_order)
+    # Alpha is cropped like the colours where the method returns a smaller image.
+    starts = [(size - kept + 1) // 2 for size, kept in zip(restored.image.shape, target.shape, strict=True)]
+    target[...] = restored.image[tuple(slice(a, a + kept) for a, kept in zip(starts, target.shape, strict=True))]
+    return picture, report_of(restored)
+
+
+def _run_tiles(job: Job, plane: Plane, picture: FloatArray) -> list[Restored]:
+    steps = len(job.tiling) + 1
+    chosen = None
+    if plane.psf is not None:
+        with progress.stage(0, 1 / steps):
+            surveys = []
+            for region in survey_regions(job, plane):
+                progress.report(0)
+                surveys.append(survey(plane, region))
+            chosen = choose(job, plane, surveys)
+    target, reports = picture[plane.source.index].transpose(job.layout.to_psf_order), []
+    for done, tile in enumerate(job.tiling, 1):
+        with progress.stage(done / steps, (done + 1) / steps):
+            restored = job.restore_window(plane, tile, plane.source[tile.window], chosen)
+        target[tile.core] = restored.image
+        restored = report_of(restored)  # frees the tile before the next one starts
+        reports.append(restored)
+    return reports

@@ -1,0 +1,117 @@
+"""A job as a dask graph, which runs alike on threads and on a cluster."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import dask.array
+import numpy as np
+from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.typing import Key
+
+from napari_deblur import parallel, progress
+from napari_deblur.arrays import AnyArray, FloatArray, Region
+from napari_deblur.errors import warn
+from napari_deblur.methods.contract import Restored
+from napari_deblur.pipeline import choice
+from napari_deblur.pipeline.cluster import current_worker
+from napari_deblur.pipeline.job import Job
+from napari_deblur.pipeline.memory import admitted
+from napari_deblur.pipeline.result import missing_note
+from napari_deblur.pipeline.tiles import Tile
+
+TileWork: TypeAlias = Callable[[Job, int, Tile, Restored | None], Any]
+"""What to do for one tile, given the job, the plane's number, the tile and the values chosen for the plane."""
+
+
+@dataclass(frozen=True)
+class TileGraph:
+    """Tasks, with the keys of each plane's tiles and of its choice of values if it has one."""
+
+    name: str
+    tasks: dict[Key, Any]
+    tile_keys: list[list[Key]]
+    choice_keys: list[Key | None]
+
+
+def tile_graph(job: Job, work: TileWork) -> TileGraph:
+    """One task for each tile, keyed as the block of the result that it fills."""
+    token = uuid.uuid4().hex
+    graph = TileGraph(f"restore-{token}", {f"job-{token}": DataNode(f"job-{token}", job)}, [], [])
+
+    def add(key: Key, function: Callable[..., Any], *arguments: Any) -> Key:
+        graph.tasks[key] = Task(key, _within_budget, function, TaskRef(f"job-{token}"), *arguments)
+        return key
+
+    for number, plane in enumerate(job.planes):
+        chosen = None
+        if plane.psf is not None and not job.tiling.is_whole:
+            regions = enumerate(choice.survey_regions(job, plane))
+            surveys = [add((f"survey-{token}", number, at), _survey, number, region) for at, region in regions]
+            chosen = add((f"choose-{token}", number), _choose, number, List(*map(TaskRef, surveys)))
+        values = None if chosen is None else TaskRef(chosen)
+        keys = []
+        for tile in job.tiling:
+            position = dict(zip(job.layout.blurred, tile.position, strict=True))
+            block: list[Any] = [position.get(axis, at) for axis, at in enumerate(plane.source.index)]
+            keys.append(add((graph.name, *block), work, number, tile, values))
+        graph.tile_keys.append(keys)
+        graph.choice_keys.append(chosen)
+    return graph
+
+
+def block_shape(job: Job) -> tuple[int, ...]:
+    """The shape of a tile's core along all the image's axes."""
+    sides = dict(zip(job.layout.blurred, job.tiling.tile_shape, strict=True))
+    return tuple(sides.get(axis, 1) for axis in range(len(job.layout.shape)))
+
+
+def lazy_image(job: Job) -> AnyArray:
+    """The restored image as a dask array with one chunk a tile."""
+    graph = tile_graph(job, _pixels)
+    return dask.array.Array(graph.tasks, graph.name, block_shape(job), dtype=job.dtype, shape=job.layout.shape)
+
+
+def report_graph(job: Job) -> tuple[dict[Key, Any], list[Key]]:
+    """The tasks that give each plane's report with the least work, and their keys."""
+    graph = tile_graph(job, _report)
+    return graph.tasks, [chosen or keys[0] for chosen, keys in zip(graph.choice_keys, graph.tile_keys, strict=True)]
+
+
+def _within_budget(function: Callable[..., Any], job: Job, *arguments: Any) -> Any:
+    with admitted(job.tile_bytes, job.budget), parallel.limited(_share_of_cores(job)):
+        progress.report(0)
+        return function(job, *arguments)
+
+
+def _share_of_cores(job: Job) -> int:
+    """Tiles that run side by side split the cores, and a tile that fills the budget has them all."""
+    worker = current_worker()
+    cores: int = parallel.workers() if worker is None else worker.state.nthreads
+    return cores // min(max(job.budget // job.tile_bytes, 1), len(job.planes) * len(job.tiling))
+
+
+def _survey(job: Job, number: int, region: Region) -> FloatArray:
+    return choice.survey(job.planes[number], region)
+
+
+def _choose(job: Job, number: int, surveys: list[FloatArray]) -> Restored:
+    return choice.choose(job, job.planes[number], surveys)
+
+
+def _restored(job: Job, number: int, tile: Tile, chosen: Restored | None) -> Restored:
+    plane = job.planes[number]
+    return job.restore_window(plane, tile, plane.source[tile.window], chosen)
+
+
+def _report(job: Job, number: int, tile: Tile, chosen: Restored | None) -> Restored:
+    return choice.report_of(_restored(job, number, tile, chosen))
+
+
+def _pixels(job: Job, number: int, tile: Tile, chosen: Restored | None) -> FloatArray:
+    restored = _restored(job, number, tile, chosen)
+    if missing := restored.diagnostics.get("missing"):
+        warn(missing_note(missing))
+    # A copy, so that the window's margins are not kept alive with it.
+    return np.array(job.planes[number].source.in_image_order(restored.image), order="C")

@@ -1,0 +1,182 @@
+"""A restoration, planned but not yet run: its planes, their options and their tiles."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_deblur.arrays import AnyArray, FloatArray, float_dtype
+from napari_deblur.errors import DeblurError
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.methods.contract import Restored
+from napari_deblur.pipeline import tiles
+from napari_deblur.pipeline.axes import Layout
+from napari_deblur.pipeline.checks import checked_image
+from napari_deblur.pipeline.memory import budget_of, size_text
+from napari_deblur.pipeline.plane import checked_options, restore_plane
+from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
+from napari_deblur.pipeline.result import PerPlane
+from napari_deblur.pipeline.shipping import PluggedIn
+from napari_deblur.pipeline.source import PlaneSource, is_lazy
+from napari_deblur.registry import Strategy, lookup
+
+# Under these a cut through the image is a false edge that rings far into the tile.
+_UNTILEABLE_BOUNDARIES = ("periodic", "zero")
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """One independent plane. Alpha has no PSF, and is copied."""
+
+    source: PlaneSource
+    psf: FloatArray | None
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that is needed to restore any tile of any plane, on this machine or another."""
+
+    method: Strategy
+    layout: Layout
+    psf: Psf | tuple[Psf, ...]
+    planes: Sequence[Plane]
+    dtype: np.dtype[np.floating[Any]]
+    tiling: tiles.Tiling
+    tile_bytes: int
+    budget: int
+    notes: Sequence[str]
+
+    def restore_window(self, plane: Plane, tile: tiles.Tile, window: NDArray[Any], chosen: Restored | None) -> Restored:
+        """The core of `tile`, from the pixels of its window and the values `chosen` for the whole plane."""
+        if plane.psf is None:
+            return Restored(window[tile.kept].astype(self.dtype))
+        if chosen is None:
+            return restore_plane(self.method, window, plane.psf, plane.options)
+        restored = restore_plane(self.method, window, plane.psf, chosen.parameters)
+        diagnostics = dict(chosen.diagnostics)
+        if "missing" in restored.diagnostics:
+            diagnostics["missing"] = int(np.count_nonzero(~np.isfinite(window[tile.kept])))
+        return Restored(restored.image[tile.kept], chosen.parameters, diagnostics)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "method": (PluggedIn(), self.method.name)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, method=lookup("method", state["method"][1]))
+
+
+def plan(
+    image: AnyArray,
+    psf: PsfLike | Sequence[PsfLike],
+    method: str = "auto",
+    *,
+    options: Mapping[str, Any],
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    tile_shape: Sequence[int] | None = None,
+    optics: Optics = None,
+    memory: float | str | None = None,
+    flat: AnyArray | None = None,
+    dark: AnyArray | None = None,
+    psf_background: float | None = None,
+) -> Job:
+    """Check the arguments of `restore` and lay out the work. No pixel is read unless the PSF is to be estimated."""
+    strategy = lookup("method", method)
+    option_sets = _option_sets(strategy, options)
+    budget = budget_of(memory)
+    image = checked_image(image)
+    layout, psfs = channel_psfs(image, psf, axes, spacing, optics)
+
+    dtype = float_dtype(image.dtype)
+    psf_shape = tuple(map(max, zip(*(each.shape for each in psfs), strict=True)))
+    # A lazy image's window is one more array, since it is not in memory already.
+    footprint = tiles.Footprint(psf_shape, (strategy.working_arrays + is_lazy(image)) * dtype.itemsize)
+    wanted = _wanted_tile_shape(tile_shape, layout)
+    tiling = _tiling(layout, psfs, wanted, footprint, budget, _obstacle(strategy, option_sets))
+
+    notes = [note for each in psfs for note in each.diagnostics.get("notes", [])]
+    if wanted is not None and wanted != tiling.tile_shape:
+        notes.append(f"Tiles of {wanted} would be mostly overlap with this PSF, so {tiling.tile_shape} was used.")
+    planes = _planes(image, layout, psfs, option_sets)
+    used = psfs[0] if len(psfs) == 1 else tuple(psfs)
+    return Job(strategy, layout, used, planes, dtype, tiling, footprint(tiling.window_shape), budget, notes)
+
+
+def _option_sets(method: Strategy, options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The checked options: one set for all planes, or one for each if any value is a `PerPlane`."""
+    counts = {len(value) for value in options.values() if isinstance(value, PerPlane)} or {1}
+    if len(counts) > 1 or 0 in counts:
+        raise DeblurError("The options that have a value for each plane differ in their number of values.")
+    return [
+        checked_options(method, {name: v[at] if isinstance(v, PerPlane) else v for name, v in options.items()})
+        for at in range(counts.pop())
+    ]
+
+
+def _planes(image: AnyArray, layout: Layout, psfs: Sequence[Psf], option_sets: list[dict[str, Any]]) -> list[Plane]:
+    indices = sorted(layout.planes(), key=layout.is_alpha)
+    count = sum(not layout.is_alpha(index) for index in indices)
+    if len(option_sets) not in (1, count):
+        raise DeblurError(
+            f"Some options have a value for each of {len(option_sets)} planes, but this image has {count}. "
+            "Give those one value, or leave them automatic."
+        )
+    return [
+        Plane(
+            PlaneSource(image, layout, index),
+            None if layout.is_alpha(index) else psfs[layout.channel_of(index) % len(psfs)].array,
+            option_sets[at % len(option_sets)],
+        )
+        for at, index in enumerate(indices)
+    ]
+
+
+def _wanted_tile_shape(tile_shape: Any, layout: Layout) -> tuple[int, ...] | None:
+    if tile_shape is None:
+        return None
+    if np.ndim(tile_shape) == 1 and len(tile_shape) == len(layout.shape):
+        tile_shape = [tile_shape[axis] for axis in layout.blurred]
+    return tiles.checked_tile_shape(tile_shape, layout.plane_shape)
+
+
+def _obstacle(method: Strategy, option_sets: Sequence[Mapping[str, Any]]) -> str | None:
+    """What keeps this run from being tiled, if anything does."""
+    if not (method.tileable and method.keeps_shape):
+        return f"Method {method.name!r} cannot be tiled"
+    for options in option_sets:
+        if (boundary := options.get("boundary", method.defaults.get("boundary"))) in _UNTILEABLE_BOUNDARIES:
+            return f"Method {method.name!r} cannot be tiled with boundary={boundary!r}"
+    return None
+
+
+def _tiling(
+    layout: Layout,
+    psfs: Sequence[Psf],
+    wanted: tuple[int, ...] | None,
+    footprint: tiles.Footprint,
+    budget: int,
+    obstacle: str | None,
+) -> tiles.Tiling:
+    shape = layout.plane_shape
+    if wanted in (None, shape) and footprint(shape) <= budget:
+        return tiles.whole(shape)
+    if obstacle is not None and wanted not in (None, shape):
+        raise DeblurError(f"{obstacle}. Leave `tile_shape` out, or use 'auto', 'wiener' or 'richardson-lucy'.")
+    if obstacle is not None:
+        raise DeblurError(
+            f"{obstacle}, and a whole plane of {shape} needs about {size_text(footprint(shape))}, over the memory "
+            f"budget of {size_text(budget)}. Raise `memory`, crop the image, or use 'auto', which tiles."
+        )
+    margins = tuple(map(max, zip(*(tiles.margins_of(each.array) for each in psfs), strict=True)))
+    if wanted is None:
+        return tiles.fitted_tiling(shape, margins, footprint, budget)
+    tiling = tiles.workable_tiling(shape, wanted, margins)
+    if (need := footprint(tiling.window_shape)) > budget:
+        raise DeblurError(
+            f"A tile of {tiling.tile_shape} needs about {size_text(need)}, over the memory budget of "
+            f"{size_text(budget)}. Raise `memory`, or leave `tile_shape` out."
+        )
+    return tiling
