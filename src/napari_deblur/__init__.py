@@ -3,11 +3,14 @@
 from importlib import metadata
 
 from napari_deblur import estimators as _estimators  # noqa: F401  (registers the built-in strategies)
-from napari_deblur import linalg
+from napari_deblur import io, linalg
 from napari_deblur.errors import DeblurError, DeblurWarning
+from napari_deblur.imaging import degrade, metrics
 from napari_deblur.imaging.psf import Psf
 from napari_deblur.methods.contract import Restored
 from napari_deblur.options import Range, Unit
+from napari_deblur.pipeline.blur import blur
+from napari_deblur.pipeline.estimate import estimate_psf
 from napari_deblur.pipeline.restore import restore
 from napari_deblur.pipeline.result import Result
 from napari_deblur.psf.models import make_psf
@@ -24,8 +27,13 @@ __all__ = [
     "Result",
     "Unit",
     "available",
+    "blur",
+    "degrade",
+    "estimate_psf",
+    "io",
     "linalg",
     "make_psf",
+    "metrics",
     "register",
     "restore",
 ]

@@ -20,6 +20,10 @@ def float_dtype(dtype: DTypeLike) -> np.dtype[np.floating[Any]]:
     return np.dtype(np.float64 if given.kind == "f" and given.itemsize >= 8 else np.float32)
 
 
+def looks_like_colour(shape: Shape) -> bool:
+    return len(shape) >= 3 and shape[-1] in (3, 4)
+
+
 def along(vector: NDArray[Any], axis: int, ndim: int) -> NDArray[Any]:
     """`vector` shaped to broadcast along one axis."""
     return vector.reshape([-1 if index == axis else 1 for index in range(ndim)])

@@ -33,7 +33,14 @@ def _entered(span: _Span) -> Iterator[None]:
 @contextmanager
 def listening(listener: Callable[[float], None]) -> Iterator[None]:
     """Call `listener(fraction)` as work in this context advances. It cancels by raising `Cancelled`."""
-    with _entered(_Span(listener)):
+    furthest = 0.0
+
+    def never_backwards(fraction: float) -> None:
+        nonlocal furthest
+        furthest = max(furthest, fraction)
+        listener(furthest)
+
+    with _entered(_Span(never_backwards)):
         yield
 
 
@@ -51,3 +58,8 @@ def report(fraction: float) -> None:
     span = _span.get()
     if span.listener is not None:
         span.listener(span.start + min(max(fraction, 0.0), 1.0) * span.width)
+
+
+def checkpoint() -> None:
+    """A chance to cancel, for work that cannot tell how far it is."""
+    report(0)

@@ -132,6 +132,12 @@ def lookup(kind: str, name: str) -> Strategy:
     return _strategies[kind][name]
 
 
+def plugged_in() -> list[Strategy]:
+    """Every strategy that is not built in."""
+    _load_entry_points()
+    return [each for known in _strategies.values() for each in known.values() if not _is_built_in(each.function)]
+
+
 def import_modules(package: str) -> None:
     """Import every module of `package`, so that a new built-in strategy is just one new file."""
     for module in pkgutil.iter_modules(importlib.import_module(package).__path__):

@@ -5,7 +5,9 @@ import numpy as np
 from napari_deblur.arrays import AnyArray, FloatArray
 
 _BLOCK_SIZE = 64
-_PLATEAU_SHARE = 0.05
+# A plateau is this share of the blocks lying within this share of their range.
+_PLATEAU_SHARE = 0.2
+_PLATEAU_FLATNESS = 0.05
 
 
 def block_means(image: AnyArray) -> FloatArray:
@@ -26,13 +28,13 @@ def background_level(means: FloatArray) -> float:
     means = means[np.isfinite(means)]
     if means.size == 0:
         return 0.0
-    lowest, plateau, highest = map(float, np.quantile(means, [0, _PLATEAU_SHARE, 1]))
-    span = highest - lowest
-    if span > 0 and plateau - lowest <= 0.02 * span:
-        return plateau
+    lowest, level, plateau_top, highest = map(float, np.quantile(means, [0, 0.01, _PLATEAU_SHARE, 1]))
+    span, spread = highest - lowest, plateau_top - level
+    nothing_below = level - lowest <= 2 * spread + 0.005 * span
+    if span > 0 and spread <= _PLATEAU_FLATNESS * span and nothing_below:
+        return level
     # Deblurring deepens the dark details, so a scene with no plateau needs room below its darkest block.
-    floor = lowest - 0.5 * span
-    return 0.0 if lowest >= 0 else floor
+    return 0.0 if lowest >= 0 else lowest - 0.5 * span
 
 
 def estimate_background(image: FloatArray) -> float:

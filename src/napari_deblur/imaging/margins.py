@@ -1,17 +1,100 @@
-"""A blurred image continued beyond its frame, so that a circular filter does not ring at the edges."""
+"""A blurred image continued beyond its frame, so that a circular filter does not ring at the edges.
+
+The margin is the most likely one under the filter's own prior: it minimises Σ |Y|² R / (|H|² + R), where
+R is the penalty. Filtering the extended image then solves for the scene beyond the frame. Across one
+margin this is a small Toeplitz system for each frequency along it, and the axes take turns.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft
 
-from napari_deblur.arrays import FloatArray, along
+from napari_deblur import progress
+from napari_deblur.arrays import FloatArray, Shape, along
 from napari_deblur.imaging import fourier
+from napari_deblur.imaging.sample import sample_region
+from napari_deblur.imaging.spectrum import Penalty, fit_spectrum
+from napari_deblur.linalg.levinson import solve_toeplitz_rows
+
+_SWEEPS = 3
+# Pixels further from the edge than this many PSF lengths have no say in the margin.
+_BAND_DEPTH = 6
+_SLACK = 6
 
 
-def periodic_extension(image: FloatArray, psf: FloatArray, regularization: float | None = None) -> FloatArray:
-    """`image` in the first pixels of a larger array of fast shape that is plausibly a circular blur."""
-    shape = fourier.padded_shape(image.shape, [2 * taps - 1 for taps in psf.shape])
-    for axis, size in enumerate(shape):
-        gap = size - image.shape[axis]
-        ramp = along(np.linspace(0, 1, gap + 2, dtype=image.dtype)[1:-1], axis, image.ndim)
-        bridge = image.take([-1], axis) * (1 - ramp) + image.take([0], axis) * ramp
-        image = np.concatenate([image, bridge], axis)
-    return image
+def extended_shape(shape: Sequence[int], psf_shape: Sequence[int]) -> Shape:
+    """A fast shape with room for the PSF's reach, and some slack to join opposite edges smoothly."""
+    return fourier.fast_shape(
+        [size + taps - 1 + _SLACK * (size > 1) for size, taps in zip(shape, psf_shape, strict=True)]
+    )
+
+
+def bridged(image: FloatArray, shape: Sequence[int]) -> FloatArray:
+    """`image` in the first pixels of an array of `shape`, with straight ramps between opposite edges."""
+    extended = np.empty(shape, image.dtype)
+    extended[tuple(map(slice, image.shape))] = image
+    for axis, size in enumerate(image.shape):
+        lines = np.moveaxis(extended[(slice(None),) * (axis + 1) + tuple(map(slice, image.shape[axis + 1 :]))], axis, 0)
+        ramp = along(np.linspace(0, 1, len(lines) - size + 2, dtype=image.dtype)[1:-1], 0, image.ndim)
+        lines[size:] = lines[size - 1] + ramp * (lines[0] - lines[size - 1])
+    return extended
+
+
+def periodic_extension(image: FloatArray, psf: FloatArray, regularization: Penalty | float | None = None) -> FloatArray:
+    """`image` in the first pixels of a larger array of fast shape that is plausibly a circular blur.
+
+    A number for `regularization` weighs the squared gradient. Without one it is chosen from the data.
+    """
+    if regularization is None:
+        regularization = fit_spectrum(image[sample_region(image, psf.shape)], psf).best_penalty()
+    penalty = regularization if isinstance(regularization, Penalty) else Penalty(regularization, 1.0)
+    extended = bridged(image, extended_shape(image.shape, psf.shape))
+    margins = [
+        _Margin(extended, psf, axis, size, penalty)
+        for axis, size in enumerate(image.shape)
+        if size < extended.shape[axis]
+    ]
+    for _ in range(_SWEEPS if len(margins) > 1 else 1):
+        for margin in margins:
+            progress.checkpoint()
+            margin.solve()
+    return extended
+
+
+class _Margin:
+    """The margin along one axis, with the band of pixels on either side that decides it."""
+
+    def __init__(self, extended: FloatArray, psf: FloatArray, axis: int, size: int, penalty: Penalty) -> None:
+        # The extra axis of a line leaves the half spectrum to an axis other than the margin's.
+        lines, kernel = (np.moveaxis(np.atleast_2d(array.T).T, axis, 0) for array in (extended, psf))
+        self._lines, self._size, self._gap = lines, size, len(lines) - size
+        length = min(len(lines), fourier.fast_shape([self._gap + 2 * max(_BAND_DEPTH * len(kernel), 32)])[0])
+        self._depth = (length - self._gap) // 2
+        self._band = (np.arange(length) + size - self._depth) % len(lines)
+        self._fade = None if length == len(lines) else _fade(length, self._depth // 2, lines.ndim, lines.dtype)
+
+        shape = (length, *lines.shape[1:])
+        # Without a floor, an unpenalised fit would leave the margin undetermined.
+        penalised = Penalty(max(penalty.weight, 1e-9), penalty.order).on(shape, lines.dtype)
+        passed = fourier.power(fourier.transfer_function(kernel, shape, lines.dtype))
+        self._weights = penalised / (passed + penalised + 1e-30)
+        self._columns = fft.ifft(self._weights, axis=0)[: self._gap].reshape(self._gap, -1).T.astype(complex)
+        self._columns[:, 0] *= 1 + 30 * np.finfo(lines.dtype).eps
+
+    def solve(self) -> None:
+        band = self._lines[self._band]
+        band -= band.mean(dtype=np.float64)
+        if self._fade is not None:
+            band += self._fade * ((band[0] + band[-1]) / 2 - band)
+        spectrum = fourier.forward(band)
+        spectrum *= self._weights
+        slope = fft.ifft(spectrum, axis=0, overwrite_x=True)[self._depth : self._depth + self._gap]
+        step = solve_toeplitz_rows(self._columns, slope.reshape(self._gap, -1).T).T.reshape(slope.shape)
+        self._lines[self._size :] -= fft.irfftn(step.astype(slope.dtype), band.shape[1:], range(1, band.ndim))
+
+
+def _fade(length: int, width: int, ndim: int, dtype: np.dtype[np.floating]) -> FloatArray:
+    """1 at both ends of the band and 0 inside, to close the cut that taking a band makes."""
+    from_end = np.minimum(np.arange(length), np.arange(length)[::-1])
+    return along((np.cos(np.pi / 2 * np.minimum(from_end / width, 1)) ** 2).astype(dtype), 0, ndim)

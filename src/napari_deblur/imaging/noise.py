@@ -1,15 +1,111 @@
-"""How noisy an image is."""
+"""How noisy an image is: white noise, photon noise, and what is correlated or due to the PSF."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.imaging import fourier
+from napari_deblur.imaging.margins import bridged
 from napari_deblur.imaging.sample import sample_region
+from napari_deblur.imaging.spectrum import SpectralModel, fit_spectrum
+
+_LEVEL_BINS = 16
+# Photon noise is assumed once the variance grows by this share of its mean from dark to bright.
+_PHOTON_EVIDENCE = 0.5
+_LEAST_VARIANCE = 0.02
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """Noise that is independent from pixel to pixel, plus a correlated part.
+
+    The independent part has variance `sigma`², or with photon noise `gain` × (value − `offset`) where
+    `sigma` is then typical. `coloured` is the spectrum of the rest, at `spectrum.KNOTS`.
+    """
+
+    sigma: float
+    gain: float = 0.0
+    offset: float = 0.0
+    coloured: tuple[float, ...] = ()
+
+    def variance(self, level: FloatArray) -> FloatArray:
+        """The variance of the independent part at pixels of this expected value."""
+        if not self.gain:
+            return np.full_like(level, self.sigma**2)
+        return np.maximum(self.gain * (level - self.offset), _LEAST_VARIANCE * self.sigma**2)
+
+    def describe(self) -> str:
+        kind = f"photon noise of gain {self.gain:.3g}" if self.gain else "white noise"
+        return f"{kind} (σ {self.sigma:.3g})" + (" and correlated noise" if any(self.coloured) else "")
 
 
 def estimate_noise(image: FloatArray, psf: FloatArray) -> float:
     """The standard deviation of white noise that would disturb a restoration as much as the real noise."""
-    detail = np.asarray(image[sample_region(image, psf.shape)], dtype=np.float64)
-    for axis in range(image.ndim):
-        if detail.shape[axis] > 2:
-            detail = np.diff(detail, 2, axis) / np.sqrt(6)
-    return float(np.sqrt(np.mean(detail**2)))
+    return fit_spectrum(image[sample_region(image, psf.shape)], psf).effective_noise
+
+
+def pixel_noise(image: FloatArray) -> float:
+    """A quick, robust standard deviation from the differences between neighbours. Correlated noise escapes it."""
+    lines = np.moveaxis(image, int(np.argmax(image.shape)), -1)
+    lines = lines[
+        (slice(None, None, 1 + int((image.size / 2**15) ** (1 / max(image.ndim - 1, 1)))),) * (image.ndim - 1)
+    ]
+    if lines.shape[-1] < 3:
+        return 0.0
+    return 1.4826 * float(np.median(np.abs(np.diff(lines.astype(np.float64), 2)))) / math.sqrt(6)
+
+
+def photon_statistics(
+    image: FloatArray, psf: FloatArray, model: SpectralModel, valid: BoolArray | None = None, *, force: bool = False
+) -> tuple[float, float]:
+    """The gain and offset of variance = gain × (value − offset), or zeros where the variance is constant.
+
+    The variance is read from the frequencies that hold the least scene. `force` assumes photon noise.
+    """
+    level = ndimage.uniform_filter(image, 5)
+    inner = tuple(slice(2, -2) if size > 8 else slice(None) for size in image.shape)
+    used = np.ones(image[inner].shape, bool) if valid is None else valid[inner]
+    levels, squares = level[inner][used], np.square(_noise_band(image, psf, model))[inner][used]
+    if levels.size >= 64 * _LEVEL_BINS and np.ptp(levels) > 0 and squares.any():
+        means, variances, counts = _variance_by_level(levels, squares)
+        variances *= model.white / np.average(variances, weights=counts)
+        if len(means) >= 3 and variances.min() > 0:
+            # Where the band holds some scene, busy levels stray from the line, so few counts are trusted.
+            weights = 1 / (variances * np.sqrt(20 / counts + 0.05**2))
+            slope, intercept = np.polyfit(means - means[0], variances, 1, w=weights)
+            misfit = np.sqrt(np.mean((weights * (intercept + slope * (means - means[0]) - variances)) ** 2))
+            rise = slope * (means[-1] - means[0])
+            if slope > 0 and (force or (rise > _PHOTON_EVIDENCE * model.white and misfit < 3)):
+                return float(slope), float(means[0] - intercept / slope)
+    if not force:
+        return 0.0, 0.0
+    offset = min(0.0, float(level.min()))
+    return model.white / max(float(level.mean()) - offset, 1e-30), offset
+
+
+def _noise_band(image: FloatArray, psf: FloatArray, model: SpectralModel) -> FloatArray:
+    """`image` filtered to the frequencies that are nearly all noise."""
+    padded = np.pad(image - image.mean(), [(0, min(size - 1, 8)) for size in image.shape], "symmetric")
+    padded = bridged(padded, fourier.fast_shape([size + 8 * (size > 1) for size in padded.shape]))
+    radius = np.sqrt(fourier.laplacian(padded.shape, image.dtype))
+    passed = fourier.power(fourier.transfer_function(psf, padded.shape, image.dtype))
+    clarity = passed * model.scene_at(radius) / model.noise_at(radius)
+    limit = max(0.05, float(np.quantile(clarity.ravel()[::7], 0.2)))
+    band = (radius**2 / (radius**2 + 0.5) / (1 + (clarity / limit) ** 2)).astype(image.dtype)
+    return fourier.inverse(fourier.forward(padded) * band, padded.shape, image.shape)
+
+
+def _variance_by_level(levels: FloatArray, squares: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Bins that are part even in count and part even in level, so that rare bright pixels get some too."""
+    few = levels[:: 1 + levels.size // 20_000]
+    by_count = np.quantile(few, np.linspace(0, 1, _LEVEL_BINS // 2 + 1)[1:-1])
+    bins = np.searchsorted(
+        np.unique(np.r_[by_count, np.linspace(few.min(), few.max(), _LEVEL_BINS // 2 + 1)[1:-1]]), levels
+    )
+    counts = np.bincount(bins)
+    used = counts >= 50
+    means, variances = (np.bincount(bins, values)[used] / counts[used] for values in (levels, squares))
+    return means, variances, counts[used].astype(float)

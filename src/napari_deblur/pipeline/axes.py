@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from napari_deblur.arrays import Shape
+from napari_deblur.arrays import Shape, looks_like_colour
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.psf import checked_spacing
 
@@ -64,10 +64,6 @@ def checked_axes(axes: str, shape: Shape) -> str:
     if not set(letters) & set(SPATIAL_AXES):
         raise DeblurError(f"axes={axes!r} has no spatial axis: name at least one of Z, Y and X.")
     return letters
-
-
-def looks_like_colour(shape: Shape) -> bool:
-    return len(shape) >= 3 and shape[-1] in (3, 4)
 
 
 def spatial_rank(shape: Shape, axes: str | None) -> int:

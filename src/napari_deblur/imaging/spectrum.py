@@ -1,0 +1,197 @@
+"""The split of an image's power spectrum into blurred scene and noise.
+
+    P(f) = |H(f)|² S(f) + σ² + c² exp(−ℓ² r²) + ε² S(f)
+
+S is the scene's spectrum, a falling curve in the radius r. σ² is white noise, the third term is correlated
+noise (CT, JPEG, demosaicing), and the last is what an error in the PSF leaves unexplained. They are told
+apart where the blur passes least.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import optimize
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.imaging import fourier
+from napari_deblur.imaging.periodogram import Periodogram, periodogram
+
+KNOTS = np.array([0.02, 0.05, 0.1, 0.2, 0.33, 0.5, 0.75, 1.1, 1.6, 2.3, 3.5])
+"""The radii at which spectra are tabulated."""
+
+WEIGHTS = np.logspace(-8, 4, 73)
+"""The weights that `best_penalty` chooses among."""
+
+_ORDERS = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0]
+_USUAL_SLOPE = -2.5
+_SLOPE_LIMITS = (-12.0, -0.25)
+_SLOPE_BEND = 1.0
+# No scene is exactly isotropic, so even a pool of many frequencies is trusted only this far.
+_MISFIT = 0.08
+# Coloured noise can mimic a scene. It is believed only if it removes this share of the misfit.
+_COLOUR_EVIDENCE = 0.25
+# Stacks are far less isotropic, which the coloured terms would soak up.
+_VOLUME_COLOUR_EVIDENCE = 0.7
+_NEGLIGIBLE = 1e-14
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """A quadratic prior: `weight` times the Laplacian to the power `order`. Order 1 is the squared gradient."""
+
+    weight: float
+    order: float
+
+    def on(self, shape: Sequence[int], dtype: DTypeLike) -> FloatArray:
+        """Its values on the half spectrum of an image of `shape`."""
+        values = fourier.laplacian(shape, dtype)
+        values **= self.order
+        values *= self.weight
+        return values
+
+
+@dataclass(frozen=True)
+class SpectralModel:
+    """Power spectra at `KNOTS`, in squared image units."""
+
+    pools: Periodogram
+    scene: FloatArray
+    white: float
+    coloured: FloatArray
+
+    def scene_at(self, radius: FloatArray) -> FloatArray:
+        return tabulated(self.scene, radius)
+
+    def noise_at(self, radius: FloatArray) -> FloatArray:
+        return self.white + tabulated(self.coloured, radius)
+
+    @property
+    def trust(self) -> FloatArray:
+        """For each pool, the share of its power that is scene."""
+        signal = self.pools.passed * self.scene_at(self.pools.radius)
+        return signal / (signal + self.noise_at(self.pools.radius))
+
+    @property
+    def resolved_share(self) -> float:
+        """The share of frequencies at which the scene stands above the noise."""
+        return float(np.average(self.trust, weights=self.pools.count))
+
+    @property
+    def effective_noise(self) -> float:
+        """The noise's standard deviation where it matters: at frequencies where it rivals the scene."""
+        trust = self.trust
+        weights = self.pools.count * trust * (1 - trust) * self.scene_at(self.pools.radius) + 1e-300
+        return float(np.exp(np.average(np.log(self.noise_at(self.pools.radius)), weights=weights) / 2))
+
+    def expected_errors(self, weights: FloatArray, order: float) -> FloatArray:
+        """The mean squared error of the Wiener filter under a `Penalty` of each of `weights`."""
+        pools = self.pools
+        penalty = weights[:, None] * pools.radius ** (2 * order)
+        errors = self.scene_at(pools.radius) * penalty**2 + pools.passed * self.noise_at(pools.radius)
+        means: FloatArray = (errors / (pools.passed + penalty) ** 2) @ pools.count / pools.count.sum()
+        return means
+
+    def best_penalty(self, order: float | None = None) -> Penalty:
+        """The penalty, of this order or any, with the least expected error."""
+        orders = _ORDERS if order is None else [order]
+        errors = np.array([self.expected_errors(WEIGHTS, each) for each in orders])
+        row, column = np.unravel_index(np.argmin(errors), errors.shape)
+        return Penalty(float(WEIGHTS[column]), float(orders[row]))
+
+
+def tabulated(values: FloatArray, radius: FloatArray) -> FloatArray:
+    """A spectrum given at `KNOTS`, interpolated as power laws."""
+    if not np.any(values):
+        return np.zeros_like(radius)
+    logs = np.interp(np.log(np.maximum(radius, KNOTS[0])), np.log(KNOTS), np.log(np.maximum(values, 1e-300)))
+    interpolated: FloatArray = np.exp(logs)
+    return interpolated
+
+
+def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None) -> SpectralModel:
+    """Fit the model to `image`. Given `noise`, it is white with that standard deviation."""
+    pools = periodogram(image, psf) if image.size > 1 else Periodogram(*np.array([[1.0], [1.0], [0.0], [1.0]]))
+    unit = float(np.average(pools.power, weights=pools.count))
+    if unit <= 0:
+        return SpectralModel(pools, np.full(len(KNOTS), 1e-300), (noise or 0) ** 2 + 1e-300, np.zeros(len(KNOTS)))
+    fit = _Fit(pools, unit, None if noise is None else noise**2 / unit)
+    best = fit.solve(fit.start(), coloured=False)
+    if noise is None:
+        rivals = [fit.solve(start, coloured=True) for start in fit.coloured_starts(best.x)]
+        rival = min(rivals, key=lambda solution: solution.cost)
+        evidence = _COLOUR_EVIDENCE if sum(size > 1 for size in image.shape) < 3 else _VOLUME_COLOUR_EVIDENCE
+        if rival.cost < (1 - evidence) * best.cost - 5:
+            best = rival
+    scene, white, correlated, psf_error = fit.terms(best.x, KNOTS, _basis(KNOTS))
+    return SpectralModel(pools, scene * unit, white * unit, (correlated + psf_error) * unit)
+
+
+def _basis(radius: FloatArray) -> FloatArray:
+    """log S = basis @ (its value at the first knot, the slope of each segment)."""
+    knots = np.log(KNOTS)
+    lower = np.r_[-np.inf, np.zeros(len(knots) - 2)]
+    spans = np.clip(np.log(radius)[:, None] - knots[:-1], lower, np.diff(knots))
+    return np.column_stack([np.ones(len(radius)), spans])
+
+
+class _Fit:
+    """Least squares on the log power. The unknowns: S by `_basis`, log σ², then log c², ℓ and log ε²."""
+
+    def __init__(self, pools: Periodogram, unit: float, white: float | None) -> None:
+        self._pools, self._white = pools, white
+        self._basis = _basis(pools.radius)
+        # The log of a mean of n exponential values falls short by about 1 / 2n.
+        self._observed = np.log(pools.power / unit + _NEGLIGIBLE) + 0.55 / pools.count
+        self._weight = 1 / np.sqrt(2 / pools.count + _MISFIT**2)
+        slopes = np.eye(len(KNOTS))[1:]
+        self._prior = np.vstack([np.diff(slopes, axis=0) / _SLOPE_BEND, slopes / 4])
+        self._usual = np.r_[0, np.full(len(slopes), _USUAL_SLOPE)]
+
+    def start(self) -> FloatArray:
+        clear = self._pools.passed >= 0.05 * self._pools.passed.max()
+        level = np.median((self._observed - np.log(self._pools.passed) - self._basis @ self._usual)[clear])
+        floor = np.quantile(self._observed, 0.3, weights=self._pools.count, method="inverted_cdf")
+        return np.r_[level, self._usual[1:], floor]
+
+    def coloured_starts(self, white_fit: FloatArray) -> list[FloatArray]:
+        """One start that blames the PSF and one that blames correlated noise."""
+        floor = white_fit[-1]
+        return [np.r_[white_fit, floor, 1.0, -6.0], np.r_[self.start()[:-1], floor - 1, floor + 3, 0.7, -12.0]]
+
+    def terms(
+        self, unknowns: FloatArray, radius: FloatArray, basis: FloatArray
+    ) -> tuple[FloatArray, float, FloatArray, FloatArray]:
+        """The scene, the white noise, the correlated noise and the PSF's error."""
+        scene = np.exp(np.minimum(basis @ unknowns[: len(KNOTS)], 200))
+        white, *colour = unknowns[len(KNOTS) :]
+        white = float(np.exp(white)) if self._white is None else self._white + _NEGLIGIBLE
+        if not colour:
+            return scene, white, np.zeros_like(scene), np.zeros_like(scene)
+        return scene, white, np.exp(colour[0] - (colour[1] * radius) ** 2), np.exp(colour[2]) * scene
+
+    def _residuals(self, unknowns: FloatArray) -> FloatArray:
+        scene, white, correlated, psf_error = self.terms(unknowns, self._pools.radius, self._basis)
+        model = self._pools.passed * scene + white + correlated + psf_error
+        misfit = self._weight * (np.log(model) - self._observed)
+        return np.r_[misfit, self._prior @ (unknowns[: len(KNOTS)] - self._usual)]
+
+    def _jacobian(self, unknowns: FloatArray) -> FloatArray:
+        radius = self._pools.radius
+        scene, white, correlated, psf_error = self.terms(unknowns, radius, self._basis)
+        with_scene = self._pools.passed * scene + psf_error
+        columns = [self._basis * with_scene[:, None], np.full_like(scene, white if self._white is None else 0)]
+        if len(unknowns) > len(KNOTS) + 1:
+            columns += [correlated, -2 * unknowns[-2] * radius**2 * correlated, psf_error]
+        misfit = np.column_stack(columns) * (self._weight / (with_scene + white + correlated))[:, None]
+        return np.vstack([misfit, np.pad(self._prior, [(0, 0), (0, len(unknowns) - len(KNOTS))])])
+
+    def solve(self, start: FloatArray, *, coloured: bool) -> optimize.OptimizeResult:
+        least = np.log(_NEGLIGIBLE)
+        limits = [(-80.0, 80.0), *[_SLOPE_LIMITS] * (len(KNOTS) - 1), (least, 2.0)]
+        lower, upper = np.array(limits + ([(least, 5.0), (0.3, 1.5), (least, -5.0)] if coloured else [])).T
+        inside = np.clip(start, lower + 1e-3, upper - 1e-3)
+        return optimize.least_squares(
+            self._residuals, inside, self._jacobian, (lower, upper), ftol=1e-3, xtol=1e-4, max_nfev=40
+        )

@@ -1,0 +1,94 @@
+"""`blur`: the forward model on an image of any layout."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_deblur.arrays import AnyArray, FloatArray, float_dtype
+from napari_deblur.errors import DeblurError, unknown_name
+from napari_deblur.imaging.boundary import BOUNDARIES, Boundary, frame_region, psf_margins
+from napari_deblur.imaging.operator import BlurOperator
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.pipeline.axes import Layout
+from napari_deblur.pipeline.checks import checked_image, clean_plane
+from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
+
+
+def blur(
+    image: AnyArray,
+    psf: PsfLike | Sequence[PsfLike],
+    boundary: Boundary = "half-sample",
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    optics: Optics = None,
+) -> AnyArray:
+    """Convolve an image with a PSF, as `scipy.ndimage.convolve` does.
+
+    Parameters
+    ----------
+    image, psf, axes, spacing, optics
+        As for `restore`. NaN pixels stay NaN and do not spread.
+    boundary
+        What lies beyond the frame. Under `unknown` the image is the whole scene, and the result is the
+        smaller part of it whose blur is known.
+
+    Examples
+    --------
+    >>> blur([0, 0, 4, 0, 0], [1, 2, 1]).round(3) + 0
+    array([0., 1., 2., 1., 0.], dtype=float32)
+    """
+    if boundary not in BOUNDARIES:
+        raise unknown_name("boundary", boundary, BOUNDARIES)
+    image = checked_image(image)
+    layout, psfs = channel_psfs(image, psf, axes, spacing, optics)
+    reach = np.max([each.shape for each in psfs], axis=0) if boundary == "unknown" else [1] * len(layout.blurred)
+    shape = list(layout.shape)
+    for axis, taps in zip(layout.blurred, reach, strict=True):
+        shape[axis] -= int(taps) - 1
+    if min(shape) < 1:
+        raise DeblurError(f"With the boundary 'unknown' the image, {layout.shape}, must be no smaller than the PSF.")
+    run = functools.partial(_blurred, layout=layout, psfs=psfs, boundary=boundary, reach=reach, shape=shape)
+    if isinstance(image, np.ndarray):
+        return run(image)
+
+    import dask.array
+
+    # Only the axes that are neither blurred nor channels can stay in pieces.
+    whole = [*layout.blurred, *([] if layout.channel is None else [layout.channel])]
+    lazy = dask.array.asarray(image).rechunk(dict.fromkeys(whole, -1))
+    chunks = [(shape[axis],) if axis in whole else sizes for axis, sizes in enumerate(lazy.chunks)]
+    return lazy.map_blocks(run, chunks=chunks, meta=np.empty((0,) * lazy.ndim, float_dtype(lazy.dtype)))
+
+
+def _blurred(
+    image: AnyArray, layout: Layout, psfs: Sequence[Psf], boundary: Boundary, reach: Sequence[int], shape: Sequence[int]
+) -> FloatArray:
+    layout = dataclasses.replace(layout, shape=image.shape)
+    kept = [shape[axis] if axis in layout.blurred else size for axis, size in enumerate(image.shape)]
+    blurred = np.empty(kept, float_dtype(image.dtype))
+    shown = frame_region([shape[axis] for axis in layout.blurred], psf_margins(reach))
+
+    @functools.cache
+    def operator(psf: Psf) -> BlurOperator:
+        weights = _grown(psf.array, reach) if boundary == "unknown" else psf.array
+        return BlurOperator(weights, [shape[axis] for axis in layout.blurred], boundary, blurred.dtype)
+
+    for index in layout.planes():
+        source, target = (array[index].transpose(layout.to_psf_order) for array in (image, blurred))
+        if layout.is_alpha(index):
+            target[...] = source[shown]
+            continue
+        plane, valid = clean_plane(source)
+        target[...] = operator(psfs[layout.channel_of(index) % len(psfs)]).forward(plane)
+        if valid is not None:
+            target[~valid[shown]] = np.nan
+    return blurred
+
+
+def _grown(psf: FloatArray, shape: Sequence[int]) -> FloatArray:
+    """`psf` padded about its centre, so that channels with PSFs of different sizes show the same frame."""
+    before = np.array(shape) // 2 - np.array(psf.shape) // 2
+    return np.pad(psf, np.column_stack([before, np.subtract(shape, psf.shape) - before]))
