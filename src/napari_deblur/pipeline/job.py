@@ -14,6 +14,7 @@ from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline import tiles
 from napari_deblur.pipeline.axes import Layout
 from napari_deblur.pipeline.checks import checked_image
+from napari_deblur.pipeline.flat_field import corrected
 from napari_deblur.pipeline.memory import budget_of, size_text
 from napari_deblur.pipeline.plane import checked_options, restore_plane
 from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
@@ -87,7 +88,7 @@ def plan(
     strategy = lookup("method", method)
     option_sets = _option_sets(strategy, options)
     budget = budget_of(memory)
-    image = checked_image(image)
+    image = corrected(checked_image(image), flat, dark)
     layout, psfs = channel_psfs(image, psf, axes, spacing, optics)
 
     dtype = float_dtype(image.dtype)
