@@ -1,9 +1,15 @@
 """An image as a file holds it."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from napari_deblur.arrays import AnyArray
+import numpy as np
+
+from napari_deblur.arrays import AnyArray, Shape, looks_like_colour
+from napari_deblur.errors import DeblurError
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,10 @@ class ImageData:
         How the image was restored, as plain JSON values, if it was.
     levels
         Coarser copies of `array` from a pyramid, finest first.
+    unit
+        The unit in which layers and files state the spacing: `um` or `mm`.
+    window
+        The range of values that the file asks to be shown, if it does.
     """
 
     array: AnyArray
@@ -41,3 +51,57 @@ class ImageData:
     inverted: bool = False
     record: dict[str, Any] | None = None
     levels: tuple[AnyArray, ...] = ()
+    unit: str = "um"
+    window: tuple[float, float] | None = None
+
+    @property
+    def steps(self) -> tuple[float, ...] | None:
+        """The spacing as `restore` takes it: of all spatial axes, else of Y and X, else None."""
+        for wanted in ("ZYX", "YX"):
+            letters = [letter for letter in self.axes if letter in wanted]
+            if letters and all(letter in self.spacing for letter in letters):
+                return tuple(self.spacing[letter] for letter in letters)
+        return None
+
+    def channels(self) -> list["ImageData"]:
+        """One image for each step along `C`, without that axis. With no such axis, this image alone."""
+        if "C" not in self.axes:
+            return [self]
+        before = (slice(None),) * self.axes.index("C")
+        return [
+            replace(
+                self,
+                array=self.array[(*before, channel)],
+                axes=self.axes.replace("C", ""),
+                channel_names=self.channel_names[channel : channel + 1],
+                optics=self.optics[channel : channel + 1] or self.optics[:1],
+                levels=tuple(level[(*before, channel)] for level in self.levels),
+            )
+            for channel in range(self.array.shape[len(before)])
+        ]
+
+
+def stacked(images: Sequence[ImageData], letter: str) -> ImageData:
+    """Images of one shape and spacing along a new first axis. The rest is taken from the first."""
+    first = images[0]
+    if letter in first.axes:
+        raise DeblurError(f"{first.name} cannot be stacked: it has an axis {letter} already.")
+    for image in images:
+        if (image.axes, image.array.shape, image.spacing) != (first.axes, first.array.shape, first.spacing):
+            raise DeblurError(f"{first.name} and {image.name} cannot be stacked: they differ in shape or spacing.")
+    return replace(first, array=np.stack([image.array for image in images]), axes=letter + first.axes, levels=())
+
+
+def guess_axes(shape: Shape, *, colour: bool | None = None) -> str:
+    """Axes for an array that names none: a stack of planes, by default with a last axis of 3 or 4 as colour."""
+    colour = looks_like_colour(shape) if colour is None else colour
+    rank = len(shape) - colour
+    if not 0 < rank <= 5:
+        raise DeblurError(f"an image has one to five axes, but this has shape {shape}")
+    return ("TZYX"[-rank:] if rank < 5 else "TCZYX") + "S" * colour
+
+
+def scene_name(path: Path, scene: object = None) -> str:
+    """The file's name without its extension, followed by the scene's if one is given."""
+    stem = re.sub(r"(\.ome)?\.[a-z]\w*$", "", path.name, flags=re.IGNORECASE) or path.name
+    return stem if scene is None else f"{stem} {scene}"

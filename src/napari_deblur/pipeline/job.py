@@ -86,27 +86,27 @@ def plan(
 ) -> Job:
     """Check the arguments of `restore` and lay out the work. No pixel is read unless the PSF is to be estimated."""
     strategy = lookup("method", method)
-    option_sets = _option_sets(strategy, options)
+    sets = option_sets(strategy, options)
     budget = budget_of(memory)
     image = corrected(checked_image(image), flat, dark)
-    layout, psfs = channel_psfs(image, psf, axes, spacing, optics)
+    layout, psfs = channel_psfs(image, psf, axes, spacing, optics, psf_background)
 
     dtype = float_dtype(image.dtype)
     psf_shape = tuple(map(max, zip(*(each.shape for each in psfs), strict=True)))
     # A lazy image's window is one more array, since it is not in memory already.
     footprint = tiles.Footprint(psf_shape, (strategy.working_arrays + is_lazy(image)) * dtype.itemsize)
     wanted = _wanted_tile_shape(tile_shape, layout)
-    tiling = _tiling(layout, psfs, wanted, footprint, budget, _obstacle(strategy, option_sets))
+    tiling = _tiling(layout, psfs, wanted, footprint, budget, _obstacle(strategy, sets))
 
     notes = [note for each in psfs for note in each.diagnostics.get("notes", [])]
     if wanted is not None and wanted != tiling.tile_shape:
         notes.append(f"Tiles of {wanted} would be mostly overlap with this PSF, so {tiling.tile_shape} was used.")
-    planes = _planes(image, layout, psfs, option_sets)
+    planes = _planes(image, layout, psfs, sets)
     used = psfs[0] if len(psfs) == 1 else tuple(psfs)
     return Job(strategy, layout, used, planes, dtype, tiling, footprint(tiling.window_shape), budget, notes)
 
 
-def _option_sets(method: Strategy, options: Mapping[str, Any]) -> list[dict[str, Any]]:
+def option_sets(method: Strategy, options: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The checked options: one set for all planes, or one for each if any value is a `PerPlane`."""
     counts = {len(value) for value in options.values() if isinstance(value, PerPlane)} or {1}
     if len(counts) > 1 or 0 in counts:
@@ -117,19 +117,19 @@ def _option_sets(method: Strategy, options: Mapping[str, Any]) -> list[dict[str,
     ]
 
 
-def _planes(image: AnyArray, layout: Layout, psfs: Sequence[Psf], option_sets: list[dict[str, Any]]) -> list[Plane]:
+def _planes(image: AnyArray, layout: Layout, psfs: Sequence[Psf], sets: list[dict[str, Any]]) -> list[Plane]:
     indices = sorted(layout.planes(), key=layout.is_alpha)
     count = sum(not layout.is_alpha(index) for index in indices)
-    if len(option_sets) not in (1, count):
+    if len(sets) not in (1, count):
         raise DeblurError(
-            f"Some options have a value for each of {len(option_sets)} planes, but this image has {count}. "
+            f"Some options have a value for each of {len(sets)} planes, but this image has {count}. "
             "Give those one value, or leave them automatic."
         )
     return [
         Plane(
             PlaneSource(image, layout, index),
             None if layout.is_alpha(index) else psfs[layout.channel_of(index) % len(psfs)].array,
-            option_sets[at % len(option_sets)],
+            sets[at % len(sets)],
         )
         for at, index in enumerate(indices)
     ]
@@ -143,11 +143,11 @@ def _wanted_tile_shape(tile_shape: Any, layout: Layout) -> tuple[int, ...] | Non
     return tiles.checked_tile_shape(tile_shape, layout.plane_shape)
 
 
-def _obstacle(method: Strategy, option_sets: Sequence[Mapping[str, Any]]) -> str | None:
+def _obstacle(method: Strategy, sets: Sequence[Mapping[str, Any]]) -> str | None:
     """What keeps this run from being tiled, if anything does."""
     if not (method.tileable and method.keeps_shape):
         return f"Method {method.name!r} cannot be tiled"
-    for options in option_sets:
+    for options in sets:
         if (boundary := options.get("boundary", method.defaults.get("boundary"))) in _UNTILEABLE_BOUNDARIES:
             return f"Method {method.name!r} cannot be tiled with boundary={boundary!r}"
     return None

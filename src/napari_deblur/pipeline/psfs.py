@@ -1,18 +1,52 @@
 """From whatever the user gave as a PSF to one ready PSF for each channel."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_deblur import progress
 from napari_deblur.arrays import AnyArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.psf import Psf
-from napari_deblur.pipeline.axes import Layout, layout_of, plane_spacing, spatial_rank
-from napari_deblur.psf.models import make_psf
+from napari_deblur.options import Option
+from napari_deblur.pipeline.axes import SPATIAL_AXES, Layout, layout_of, plane_spacing, spatial_rank
+from napari_deblur.pipeline.estimate import estimate_psf
+from napari_deblur.pipeline.mending import mended
+from napari_deblur.psf.models import make_psf, parse_model
+from napari_deblur.registry import lookup
 
 PsfLike: TypeAlias = Psf | ArrayLike | str
 Optics: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+
+BLIND = "blind"
+_PSF_BACKGROUND = Option("psf_background", float, None, automatic=True)
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """The image that the PSFs are for."""
+
+    image: AnyArray
+    axes: str | None
+    spacing: Sequence[float] | None
+
+    @property
+    def rank(self) -> int:
+        """How many axes a model covers. A stack of one plane is a plane."""
+        rank = spatial_rank(tuple(self.image.shape), self.axes)
+        return 2 if self.layout(rank).plane_shape[:-2] == (1,) else rank
+
+    def layout(self, rank: int) -> Layout:
+        return layout_of(tuple(self.image.shape), self.axes, rank)
+
+    def steps(self, rank: int) -> tuple[float, ...] | None:
+        """The spacing under a PSF of `rank` axes. It is unknown for a stack that states only its pixel size."""
+        if rank == 3 and np.shape(self.spacing) == (2,):
+            return None
+        return plane_spacing(self.spacing, self.layout(rank))
 
 
 def channel_psfs(
@@ -21,24 +55,31 @@ def channel_psfs(
     axes: str | None,
     spacing: Sequence[float] | None,
     optics: Optics = None,
+    psf_background: float | None = None,
 ) -> tuple[Layout, list[Psf]]:
     """The image's layout under the PSF, and one PSF for all channels or one for each."""
+    subject, background = _Subject(image, axes, spacing), _PSF_BACKGROUND.check(psf_background)
     sources = list(psf) if isinstance(psf, list | tuple) and _lists_psfs(psf) else [psf]
     instruments = [optics or {}] if optics is None or isinstance(optics, Mapping) else list(optics) or [{}]
     if len(sources) == 1 and isinstance(sources[0], str):
-        sources *= len(instruments)
-    psfs = [
-        _built(source, image, axes, spacing, instruments[min(channel, len(instruments) - 1)])
-        for channel, source in enumerate(sources)
-    ]
+        sources *= _psfs_wanted(sources[0], subject, instruments)
+    psfs = []
+    for channel, source in enumerate(sources):
+        with progress.stage(channel / len(sources), (channel + 1) / len(sources)):
+            if not isinstance(source, str):
+                psfs.append(_given(source))
+            elif parse_model(source)[0] == BLIND:
+                psfs.append(_estimated(source, subject, channel if len(sources) > 1 else None))
+            else:
+                psfs.append(_modelled(source, subject, instruments[min(channel, len(instruments) - 1)]))
     if len({each.ndim for each in psfs}) > 1:
         raise DeblurError("The PSFs of the channels differ in their number of axes.")
-    layout = layout_of(tuple(image.shape), axes, psfs[0].ndim)
+    layout = subject.layout(psfs[0].ndim)
     if len(psfs) not in (1, layout.channels):
         raise DeblurError(
             f"There are {len(psfs)} PSFs for {layout.channels} channels. Name the channel axis with `axes`."
         )
-    return layout, psfs
+    return layout, [mended(each, subject.steps(each.ndim), background) for each in psfs]
 
 
 def _lists_psfs(items: Sequence[Any]) -> bool:
@@ -46,12 +87,40 @@ def _lists_psfs(items: Sequence[Any]) -> bool:
     return len(items) > 0 and all(isinstance(i, Psf | str) or getattr(i, "ndim", 0) >= 2 for i in items)
 
 
-def _built(
-    source: Any, image: AnyArray, axes: str | None, spacing: Sequence[float] | None, optics: Mapping[str, Any]
-) -> Psf:
-    if not isinstance(source, str):
-        return source if isinstance(source, Psf) else Psf(source)
-    shape = tuple(image.shape)
-    rank = spatial_rank(shape, axes)
-    steps = plane_spacing(spacing, layout_of(shape, axes, rank))
-    return make_psf(source, ndim=rank, spacing=steps, optics=optics)
+def _psfs_wanted(text: str, subject: _Subject, instruments: Sequence[Mapping[str, Any]]) -> int:
+    """One for each channel where they would differ. The colours of a photograph share their blur."""
+    name = parse_model(text)[0]
+    if name == BLIND:
+        letters = (subject.axes or "").upper()
+        return subject.layout(subject.rank).channels if "C" in letters and "S" not in letters else 1
+    used = [{key: each.get(key) for key in lookup("psf", name).options} for each in instruments]
+    return 1 if all(each == used[0] for each in used) else len(used)
+
+
+def _given(source: Any) -> Psf:
+    if isinstance(source, Psf):
+        return source
+    normalised = Psf(source)
+    return Psf(normalised.array, diagnostics={"total": float(np.sum(source, dtype=np.float64))})
+
+
+def _estimated(text: str, subject: _Subject, channel: int | None) -> Psf:
+    """`blind`, or `blind:method=parametric,max_size=31`, on the whole image or on one channel."""
+    options: dict[str, Any] = parse_model(text)[1]
+    image, axis = subject.image, subject.layout(subject.rank).channel
+    if channel is not None and axis is not None:
+        image = image[(slice(None),) * axis + (slice(channel, channel + 1),)]
+    spacing = subject.spacing if subject.steps(subject.rank) else None
+    return estimate_psf(image, options.pop("method", "auto"), axes=subject.axes, spacing=spacing, **options)
+
+
+def _modelled(text: str, subject: _Subject, optics: Mapping[str, Any]) -> Psf:
+    rank, steps = subject.rank, subject.steps(subject.rank)
+    if steps is None and rank == 3 and (lateral := subject.steps(2)):
+        optics = {"pixel_size": lateral[-1], **optics}
+    spatial = set((subject.axes or "").upper()) & set(SPATIAL_AXES)
+    if spatial in ({"Z", "X"}, {"Z", "Y"}) and "z_step" in lookup("psf", parse_model(text)[0]).options:
+        # An axial section, of a sample taken to go on unchanged across it.
+        whole = make_psf(text, ndim=3, spacing=steps and (*steps, steps[-1]), optics=optics)
+        return Psf(whole.array.sum(1), name=whole.name, parameters=whole.parameters, diagnostics=whole.diagnostics)
+    return make_psf(text, ndim=rank, spacing=steps, optics=optics)

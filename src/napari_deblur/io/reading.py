@@ -1,0 +1,89 @@
+"""`read`: the one way from a path to images, and the one place where a failure is put into words."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from napari_deblur import progress
+from napari_deblur.errors import DeblurError
+from napari_deblur.io.formats import format_module, format_of
+from napari_deblur.io.image_data import ImageData, stacked
+
+
+def read(path: str | Path, *, lazy: bool = False) -> list[ImageData]:
+    """Read an image file, a folder of DICOM slices or an OME-Zarr store.
+
+    Parameters
+    ----------
+    path
+        Its format is told from its first bytes, so a wrong or missing extension does no harm.
+    lazy
+        Give dask arrays that read on demand, where the format allows. Images of over 512 MiB come that
+        way in any case.
+
+    Returns
+    -------
+    list of ImageData
+        One for each scene, series or variable in the file.
+    """
+    path = Path(path).expanduser()
+    with _naming_failure(path):
+        return [_checked(scene) for scene in _scenes(path, lazy)]
+
+
+def read_stack(paths: Sequence[Path]) -> list[ImageData]:
+    """Several files as one stack: DICOM slices in the order of their positions, others in the order given."""
+    if all(format_of(path) == "dicom" and path.is_file() for path in paths):
+        with _naming_failure(paths[0].parent):
+            return [_checked(scene) for scene in format_module("dicom").read_series(paths, paths[0].parent, lazy=False)]
+    images = [read(path)[0] for path in paths]
+    return [stacked(images, "T" if "Z" in images[0].axes else "Z")]
+
+
+@contextmanager
+def _naming_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except progress.Cancelled:
+        raise
+    except Exception as error:  # Parsers meet a damaged file with errors of every type.
+        raise DeblurError(f"Cannot read {path}: {_cause(error)}.") from error
+
+
+def _scenes(path: Path, lazy: bool) -> list[ImageData]:
+    if not path.exists():
+        raise DeblurError("there is no such file")
+    if path.is_file() and path.stat().st_size == 0:
+        raise DeblurError("the file is empty")
+    name = format_of(path)
+    if name is None:
+        raise DeblurError(
+            "the folder is neither a DICOM series nor an OME-Zarr store"
+            if path.is_dir()
+            else "it is not TIFF, DICOM, CZI, ND2, LIF, DeltaVision, EDF, CBF, MRC, PNG, JPEG, .npy, .mat or text"
+        )
+    module = format_module(name)
+    scenes: list[ImageData] = module.read_zarr(path) if name == "ome_zarr" else module.read(path, lazy=lazy)
+    if not scenes:
+        raise DeblurError("it holds no image")
+    return scenes
+
+
+def _checked(scene: ImageData) -> ImageData:
+    if scene.array.dtype.kind not in "biuf":
+        raise DeblurError(f"it holds values of type {scene.array.dtype}, not real numbers")
+    if not scene.array.dtype.isnative:
+        scene = replace(scene, array=scene.array.astype(scene.array.dtype.newbyteorder("=")))
+    return scene
+
+
+def _cause(error: Exception) -> str:
+    text = " ".join(str(error).split()).rstrip(".")
+    if isinstance(error, DeblurError):
+        return text
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    if isinstance(error, MemoryError):
+        return "it does not fit in memory"
+    return f"it is damaged, cut off or not what its name says ({text[:200] or type(error).__name__})"

@@ -1,0 +1,218 @@
+"""Kernels typed or saved as text. What could be read in two ways is refused, with the line that shows it."""
+
+import codecs
+import csv
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.io.image_data import ImageData, scene_name
+
+_LARGEST_TEXT = 1 << 24
+_BYTE_ORDER_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+}
+_LOOKALIKES = str.maketrans("−–“”{}\xa0\u202f\u2009", '--""[]   ', "\ufeff\u200b\x1a")
+_COMMENT = re.compile(r"^\s*(%|//).*|#(?![A-Z/]{3}).*")  # but not a spreadsheet's #DIV/0! or #N/A
+_WORD = re.compile(r"(?<![\d.,])[^\W\d_]|[^\W\d_]{2}")
+_BRACKETS = re.compile(r"\[[-+\[\]\d\s.,;/eE]*\]")
+_DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?:/({_DECIMAL})| ?(%))?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+class _Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+def read(path: Path, *, lazy: bool) -> list[ImageData]:
+    if path.stat().st_size > _LARGEST_TEXT:
+        raise DeblurError(f"a kernel as text may take up to {_LARGEST_TEXT >> 20} MiB. Save it as TIFF or .npy")
+    return [ImageData(parse_kernel(_decoded(path.read_bytes())), "YX", name=scene_name(path))]
+
+
+def _decoded(data: bytes) -> str:
+    """Digits are the same in every one-byte code page, so only a title can suffer from a wrong guess."""
+    encoding = next((name for marks, name in _BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
+    if encoding is None and b"\0" in data:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise DeblurError("it is not text") from None
+        return data.decode("cp1252", errors="replace")
+
+
+def parse_kernel(text: str) -> FloatArray:
+    """The kernel in a table with any usual separator, or in brackets as MATLAB, Python and JSON write it."""
+    texts = [_COMMENT.sub("", line) for line in text.translate(_LOOKALIKES).splitlines()]
+    lines = _bracketed("\n".join(texts)) or [_Line(number, line) for number, line in enumerate(texts, 1)]
+    lines = [line for line in lines if line.text.strip(" \t,;|\"'-=")]
+    titles = _count_titles(lines)
+    if titles == len(lines):
+        raise DeblurError("it holds no rows of numbers")
+    _refuse_planes(lines[titles:])
+    rows = _without_labels(_rows(lines[titles:]), lines[titles - 1].text if titles else "")
+    return _numbers(_without_margins(rows), semicolons=";" in lines[titles].text)
+
+
+def _bracketed(text: str) -> list[_Line]:
+    """The rows between brackets, if that is where the numbers are. A name or a factor beside them is dropped."""
+    found = max(_BRACKETS.finditer(text), key=lambda match: len(match[0]), default=None)
+    if found is None:
+        return []
+    outside = text[: found.start()].splitlines()[:-1] + text[found.end() :].splitlines()[1:]
+    if any(re.search(r"\d", line) and not _WORD.search(line) for line in outside):
+        return []
+    number, lines = text.count("\n", 0, found.start()) + 1, []
+    if re.match(r"(\[\s*){3}", found[0]):
+        raise DeblurError(f"line {number} starts a kernel of three axes. Save it as TIFF or .npy")
+    # NumPy breaks a long row into lines, so between inner brackets a line's end is not a row's.
+    for piece in re.split(r"(?<=\])" if "[" in found[0][1:] else r"(?<=[;\n])", found[0]):
+        row = piece.lstrip("[ \t\n,;")
+        lines.append(_Line(number + piece[: len(piece) - len(row)].count("\n"), " ".join(row.split()).rstrip("] ,;")))
+        number += piece.count("\n")
+    return lines
+
+
+def _count_titles(lines: list[_Line]) -> int:
+    """How many lines at the top are words. One that looks like a row with a slip in it is left to be refused."""
+    worded = next((index for index, line in enumerate(lines) if not _WORD.search(line.text)), None)
+    if worded is None:  # every row may start with a label
+        return next((index for index, line in enumerate(lines) if _is_mostly_numbers(line)), len(lines))
+    width = len(_tokens(lines[worded]))
+    slips = (i for i, line in enumerate(lines[:worded]) if _is_mostly_numbers(line) and len(_tokens(line)) == width)
+    return next(slips, worded)
+
+
+def _tokens(line: _Line) -> list[str]:
+    return re.findall(r"[^\s,;|\"]+", line.text)
+
+
+def _is_mostly_numbers(line: _Line) -> bool:
+    tokens = _tokens(line)
+    return 2 * sum(_NUMBER.fullmatch(token) is not None for token in tokens) > len(tokens)
+
+
+def _refuse_planes(lines: list[_Line]) -> None:
+    starts = [0] + [i for i in range(1, len(lines)) if lines[i].number > lines[i - 1].number + 1] + [len(lines)]
+    heights = set(np.diff(starts))
+    if len(starts) > 3 and len(heights) == 1 and heights != {1}:
+        raise DeblurError(
+            f"line {lines[starts[1]].number} starts another block of rows, as in a kernel of three axes. "
+            "Save that as TIFF or .npy, or remove the empty lines"
+        )
+
+
+def _rows(lines: list[_Line]) -> list[_Row]:
+    text = "\n".join(line.text for line in lines)
+    if ";" in text and re.search(r"\d,? +[-+.\d]|\d,[-\d.]+,[-\d]|\.\d+,[-\d]+\.", text):
+        # Between semicolons are whole rows, as in MATLAB.
+        return _rows([_Line(line.number, part) for line in lines for part in line.text.split(";") if part.strip()])
+    if len(lines) == 1 and re.fullmatch(r"\s*([1-9]\d*,\d+\s*;\s*)+[1-9]\d*,\d+\s*", text):
+        raise DeblurError(
+            f"line {lines[0].number} may be one row with decimal commas or several rows of two. "
+            "Use decimal points, or put the rows in brackets"
+        )
+    separator = next((mark for mark in ";|" if mark in text), None)
+    if separator is None and "\t" in text and not re.search(r",\s|\d +[-+.\d]", text):
+        separator = "\t"
+    if separator is None and "," in text and not re.search(r"[\d%][ \t]+[-+.\d]", text):
+        separator = ","
+    if separator is None:
+        return [_Row(line.number, [cell.strip("\"',") for cell in line.text.split() if cell != ","]) for line in lines]
+    table = csv.reader((line.text for line in lines), delimiter=separator, skipinitialspace=True)
+    rows = [_Row(line.number, [cell.strip(" \t'") for cell in cells]) for line, cells in zip(lines, table, strict=True)]
+    if separator == ",":
+        _refuse_split_decimals(rows)
+    return rows
+
+
+def _refuse_split_decimals(rows: list[_Row]) -> None:
+    """Commas that are both the separator and the decimal mark leave every other cell a 0, or one like 05."""
+    whole = all(cell.isdigit() for row in rows for cell in row.cells)
+    alternate = all(len(row.cells) % 2 == 0 and set(row.cells[::2]) == {"0"} for row in rows)
+    for row in rows if whole else ():
+        if any(len(cell) > 1 and (alternate or cell[0] == "0") for cell in row.cells):
+            raise DeblurError(
+                f"the commas on line {row.number} may be separators or decimal marks. Use decimal points or semicolons"
+            )
+
+
+def _without_labels(rows: list[_Row], header: str) -> list[_Row]:
+    """Without the numbers or names that pandas, R and spreadsheets put above the columns and before the rows."""
+    first = rows[0].cells
+    if len(rows) > 1 and len(first) > 2 and first[0] == "" and _counts_up(first[1:]) and rows[1].cells[0]:
+        return [_Row(row.number, row.cells[1:]) for row in rows[1:]]
+    if len(first) > 2 and _counts_up(first) and any("." in cell for row in rows for cell in row.cells):
+        raise DeblurError(f"line {rows[0].number} may number the columns. Remove it, or write its values as 1.0")
+    labels = [row.cells[0] for row in rows]
+    has_corner = re.match(r'\s*(""|)[,;]|\t', header) is not None
+    if (len(rows) > 1 and all(map(_WORD.search, labels))) or (has_corner and _counts_up(labels)):
+        return [_Row(row.number, row.cells[1:]) for row in rows]
+    return rows
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(start + index) for index in range(len(cells))] for start in (0, 1))
+
+
+def _without_margins(rows: list[_Row]) -> list[_Row]:
+    """Without the empty columns around a table that does not start in the sheet's corner."""
+    filled = [[index for index, cell in enumerate(row.cells) if cell] or [0] for row in rows]
+    left = min(indices[0] for indices in filled)
+    return [_Row(row.number, row.cells[left : indices[-1] + 1]) for row, indices in zip(rows, filled, strict=True)]
+
+
+def _numbers(rows: list[_Row], *, semicolons: bool) -> FloatArray:
+    mark = _decimal_mark(rows, semicolons)
+    values = [[_number(cell, mark, row.number) for cell in row.cells] for row in rows]
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells):
+            raise DeblurError(
+                f"line {row.number} has {len(row.cells)} values, but line {rows[0].number} has {len(rows[0].cells)}"
+            )
+    return np.array(values)
+
+
+def _decimal_mark(rows: list[_Row], semicolons: bool) -> str:
+    """Comma or point, from the cells in which the mark cannot be grouping thousands."""
+    marked = [(row.number, cell) for row in rows for cell in row.cells if "," in cell or "." in cell]
+    sure = {max(",.", key=cell.rfind) for _, cell in marked if not any(g.fullmatch(cell) for g in _GROUPED.values())}
+    if not sure:
+        # Where commas are decimal marks, and so semicolons separate, points group thousands.
+        for number, cell in marked:
+            if "," in cell or (semicolons and len(marked) < sum(len(row.cells) for row in rows)):
+                raise DeblurError(
+                    f"{cell!r} on line {number} may be a decimal or a whole number with its thousands grouped. "
+                    "Save it without grouping, or with another number of decimals"
+                )
+    return "," if sure == {","} else "."
+
+
+def _number(cell: str, mark: str, line: int) -> float:
+    grouping = "." if mark == "," else ","
+    whole, has_mark, fraction = cell.partition(mark)
+    if _GROUPED[grouping].fullmatch(whole):
+        whole = whole.replace(grouping, "")
+    found = _NUMBER.fullmatch(whole + "." * bool(has_mark) + fraction)
+    divisor = float(found[2] or (100 if found[3] else 1)) if found else 0
+    if not (found and divisor and math.isfinite(value := float(found[1]) / divisor)):
+        if not cell:
+            raise DeblurError(f"line {line} has an empty cell. Write 0 where there is no weight")
+        cause = "mixes decimal commas with points" if "," in cell and not _WORD.search(cell) else "is not a number"
+        raise DeblurError(f"{cell[:30]!r} on line {line} {cause}")
+    return value

@@ -1,0 +1,43 @@
+"""`write`: an image to the format that the extension names."""
+
+from pathlib import Path
+
+from numpy.typing import DTypeLike
+
+from napari_deblur.errors import DeblurError
+from napari_deblur.io.atomic import replacing
+from napari_deblur.io.export import stored_dtype, warn_of_clipping
+from napari_deblur.io.formats import format_module
+from napari_deblur.io.image_data import ImageData
+from napari_deblur.pipeline.axes import checked_axes
+
+_WRITERS = {".tif": "ome_tiff", ".tiff": "ome_tiff", ".png": "pictures"}
+
+
+def write(path: str | Path, image_data: ImageData, *, overwrite: bool = False, dtype: DTypeLike | None = None) -> None:
+    """Save an image with its axes, spacing, optics and record. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    path
+        Ends in `.ome.tif` (or `.tif`), `.ome.zarr` or `.png`.
+    image_data
+        The image. A dask array is computed and written block by block.
+    overwrite
+        Replace a file that exists.
+    dtype
+        Round and clip to this type, with a warning that counts the clipped pixels. By default the
+        values are kept as they are.
+    """
+    path = Path(path).expanduser()
+    checked_axes(image_data.axes, tuple(image_data.array.shape))
+    stored = stored_dtype(image_data.array.dtype, dtype)
+    suffix = path.suffix.lower()
+    if suffix == ".zarr":
+        format_module("ome_zarr").write_zarr(path, image_data, overwrite=overwrite, dtype=dtype)
+        return
+    if suffix not in _WRITERS:
+        raise DeblurError(f"Cannot write {path}: its name must end in .ome.tif, .ome.zarr or .png.")
+    with replacing(path, overwrite=overwrite) as temporary:
+        clipped = format_module(_WRITERS[suffix]).write(temporary, image_data, stored)
+    warn_of_clipping(clipped, stored)

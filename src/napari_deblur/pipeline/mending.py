@@ -1,0 +1,57 @@
+"""A PSF as it was given, made ready for one image. Mending it a second time changes nothing."""
+
+import math
+
+import numpy as np
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError, warn
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.psf.centring import centred_on, is_corner_centred, stray_peak, without_empty_tails
+from napari_deblur.psf.offset import camera_offset, without_floor
+from napari_deblur.psf.resampling import in_words, resampled
+
+# Models and estimators give their PSFs centred and free of any offset.
+_UNTREATED = ("array", "file")
+
+
+def mended(psf: Psf, steps: tuple[float, ...] | None, background: float | None = None) -> Psf:
+    """`psf` centred, without its camera offset, and on the image's grid. `diagnostics["notes"]` says what was done.
+
+    `background` overrides the offset. It is in the units of the values the PSF was made from, whose sum is
+    `diagnostics["total"]`.
+    """
+    weights, spacing, parameters = psf.array, psf.spacing, dict(psf.parameters)
+    notes = list(psf.diagnostics.get("notes", []))
+    if psf.name in _UNTREATED and not notes:
+        if is_corner_centred(weights):
+            weights = np.fft.fftshift(weights)
+            notes.append("The PSF had its centre in the corner, and was centred.")
+            warn(notes[-1])
+        total = psf.diagnostics.get("total", 1.0)
+        level = camera_offset(weights) if background is None else background / total or None
+        if level is not None:
+            parameters["background"] = level * total
+            weights = _bead_as_psf(weights, level, total, notes)
+    if spacing is not None and steps is not None:
+        moved = resampled(weights, spacing, steps)
+        if moved is not weights:
+            notes.append(f"The PSF was resampled from {in_words(spacing)} to the image's {in_words(steps)}.")
+            weights, spacing = moved, steps
+    cropped = without_empty_tails(weights)
+    if cropped.shape != weights.shape:
+        notes.append(f"The PSF was cropped from {weights.shape} to {cropped.shape}: its tails were empty.")
+    return Psf(cropped, spacing, name=psf.name, parameters=parameters, diagnostics=psf.diagnostics | {"notes": notes})
+
+
+def _bead_as_psf(weights: FloatArray, level: float, total: float, notes: list[str]) -> FloatArray:
+    if not (math.isfinite(level) and level < weights.max() and (cleaned := without_floor(weights, level)).any()):
+        raise DeblurError(
+            f"A psf_background of {level * total:.6g} leaves nothing of a PSF peaking at {weights.max() * total:.6g}."
+        )
+    notes.append(f"A camera offset of {level * total:.5g} was removed from the PSF. Set psf_background to override it.")
+    if (peak := stray_peak(cleaned)) is None:
+        return cleaned
+    notes.append(f"The measured PSF peaks at {peak}, off the centre of its array, and was centred there.")
+    warn(notes[-1])
+    return centred_on(cleaned, peak)

@@ -1,0 +1,26 @@
+"""napari's reader hook."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from napari_deblur.io.formats import format_of
+from napari_deblur.io.reading import read, read_stack
+from napari_deblur.plugin.layer_data import LayerData, to_layer_data
+
+_Paths = str | Sequence[str]
+
+
+def get_reader(path: _Paths) -> Callable[[_Paths], list[LayerData]] | None:
+    """The reader, if every path is of a format it knows."""
+    return read_layers if all(map(format_of, _listed(path))) else None
+
+
+def read_layers(paths: _Paths) -> list[LayerData]:
+    """Layers for every scene and channel of one path, or for several files opened as a stack."""
+    listed = _listed(paths)
+    images = read(listed[0]) if len(listed) == 1 else read_stack(listed)
+    return [layer for image in images for layer in to_layer_data(image)]
+
+
+def _listed(paths: _Paths) -> list[Path]:
+    return [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]

@@ -1,0 +1,120 @@
+"""The light near the focus of an objective, as a table over depth and radius. Lengths are in micrometres.
+
+The aberration of focusing through a medium of another index is that of Gibson and Lanni (1992). The
+vectorial field is that of Richards and Wolf (1959), with Fresnel's transmission at the change of medium.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from napari_deblur import progress
+from napari_deblur.arrays import ComplexArray, FloatArray
+
+_FEWEST_RAYS = 64
+_MOST_RAYS = 4096
+_MOST_SUBSAMPLES = 15
+
+
+@dataclass(frozen=True)
+class Focus:
+    """An objective focused at `depth` in a sample, at one wavelength."""
+
+    na: float
+    wavelength: float
+    immersion_index: float
+    sample_index: float
+    depth: float = 0.0
+    vectorial: bool = True
+
+    @property
+    def airy_radius(self) -> float:
+        return 0.61 * self.wavelength / self.na
+
+    @property
+    def axial_period(self) -> float:
+        """The finest period along z in the focus, which is also the distance to its first axial minimum."""
+        return self.wavelength / (self.immersion_index - math.sqrt(self.immersion_index**2 - self.na**2))
+
+    @property
+    def smear(self) -> float:
+        """How far apart along z the central ray and a steep one come to focus."""
+        steep = 0.85 * min(self.na, self.sample_index)
+        slopes = math.sqrt((self.immersion_index**2 - steep**2) / (self.sample_index**2 - steep**2))
+        return self.depth * abs(slopes - self.immersion_index / self.sample_index)
+
+    def intensity(self, z: FloatArray, radii: FloatArray) -> FloatArray:
+        """Intensity at each `z` (rows; 0 is the brightest plane, and positive is deeper) and radius (columns)."""
+        return self._intensity(z + self._best_focus, radii)
+
+    @cached_property
+    def _best_focus(self) -> float:
+        paraxial = self.depth * self.immersion_index / self.sample_index
+        if self.immersion_index == self.sample_index:
+            return paraxial
+        reach = self.smear + self.axial_period
+        travel = paraxial + np.linspace(-reach, reach, min(2 * math.ceil(50 * reach / self.axial_period) + 1, 2001))
+        return float(travel[self._intensity(travel, np.zeros(1)).argmax()])
+
+    def _intensity(self, travel: FloatArray, radii: FloatArray) -> FloatArray:
+        """Intensity when the objective has moved `travel` towards the sample from focus on the coverslip."""
+        wavenumber, outer, inner = 2 * np.pi / self.wavelength, self.immersion_index, self.sample_index
+        defocus = np.abs(travel - self.depth * outer / inner).max()
+        # Enough rays to follow the phase across the pupil.
+        phase_range = wavenumber * self.na * (radii.max() + defocus + self.smear)
+        nodes, weights = special.roots_legendre(min(_FEWEST_RAYS + math.ceil(phase_range), _MOST_RAYS))
+        angles = (nodes + 1) / 2 * math.asin(self.na / outer)
+        sin, cos = np.sin(angles), np.cos(angles)
+        sin_inside = outer * sin / inner
+        cos_inside = np.sqrt(1 - sin_inside**2 + 0j)  # imaginary beyond the critical angle, where rays die away
+        waves = np.exp(1j * wavenumber * (self.depth * inner * cos_inside - np.outer(travel, outer * cos)))
+        argument = wavenumber * np.outer(outer * sin, radii)
+        if not self.vectorial:
+            return _squared((waves * (weights * sin * cos)) @ special.j0(argument))
+
+        across = 2 * outer * cos / (outer * cos + inner * cos_inside)
+        within = 2 * outer * cos / (inner * cos + outer * cos_inside)
+        waves *= weights * sin * np.sqrt(cos)
+        j0, j1 = special.j0(argument), special.j1(argument)
+        j2 = np.divide(2 * j1, argument, out=np.ones_like(j1), where=argument > 0) - j0
+        return (
+            _squared((waves * (across + within * cos_inside)) @ j0)
+            + 2 * _squared((waves * (within * sin_inside)) @ j1)
+            + _squared((waves * (across - within * cos_inside)) @ j2)
+        )
+
+
+def _squared(field: ComplexArray) -> FloatArray:
+    intensity: FloatArray = field.real**2 + field.imag**2
+    return intensity
+
+
+def through_pinhole(focus: Focus, z: FloatArray, radii: FloatArray, pinhole_radius: float) -> FloatArray:
+    """The light that passes a round pinhole from a point at each `z` and at each of the evenly spaced `radii`."""
+    step = float(radii[1])
+    if pinhole_radius < step:
+        return focus.intensity(z, radii)
+    step = min(step, pinhole_radius / 8)
+    rings = np.arange(step / 2, radii[-1] + pinhole_radius, step)[:, None]
+    # The half angle of each ring that lies inside the pinhole, by the law of cosines.
+    cosines = (rings**2 + radii**2 - pinhole_radius**2) / np.maximum(2 * rings * radii, 1e-30)
+    passed: FloatArray = focus.intensity(z, rings[:, 0]) @ (rings * np.arccos(np.clip(cosines, -1, 1)))
+    return passed
+
+
+def on_pixels(table: FloatArray, radii: FloatArray, steps: tuple[float, float], reach: tuple[int, int]) -> FloatArray:
+    """The rows of `table` turned about the axis and integrated over each pixel, out to `reach` pixels in y and x."""
+    lines = []
+    for step, pixels in zip(steps, reach, strict=True):
+        nodes, weights = special.roots_legendre(min(2 + math.ceil(step / radii[1] / 12), _MOST_SUBSAMPLES))
+        lines.append(((np.arange(pixels + 1)[:, None] + nodes / 2) * step, weights))
+    (y, y_weights), (x, x_weights) = lines
+    distances = np.hypot(y[:, :, None, None], x)
+    quadrant = np.empty((len(table), len(y), len(x)))
+    for plane, row in enumerate(table):
+        progress.report(0)
+        quadrant[plane] = np.einsum("yaxb,a,b->yx", np.interp(distances, radii, row), y_weights, x_weights)
+    return np.pad(quadrant, [(0, 0), (reach[0], 0), (reach[1], 0)], mode="reflect")

@@ -1,0 +1,182 @@
+"""What the microscope models share: their options, the checks for a slipped unit, and the grid they are drawn on."""
+
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError, warn
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.options import Range, Unit
+from napari_deblur.psf.diffraction import Focus, on_pixels
+from napari_deblur.psf.widths import width_report
+
+F = TypeVar("F", bound=Callable[..., Psf])
+
+Aperture: TypeAlias = Annotated[float, Range(0.01)]
+Wavelength: TypeAlias = Annotated[float, Range(0), Unit("nm")]
+Index: TypeAlias = Annotated[float | None, Range(1, 2)]
+Depth: TypeAlias = Annotated[float, Range(0, 2000), Unit("µm")]
+Step: TypeAlias = Annotated[float | None, Range(1e-9), Unit("µm")]
+Planes: TypeAlias = Annotated[int | None, Range(1, 511)]
+Width: TypeAlias = Annotated[int | None, Range(1, 511), Unit("px")]
+
+_SHARED_OPTIONS = """
+    na
+        The numerical aperture, as engraved on the objective.
+    immersion_index
+        The refractive index of the immersion medium: 1 for air, 1.33 for water, 1.515 for oil. If left
+        out, it is guessed from the aperture, with a warning.
+    sample_index
+        The refractive index of the sample or its mounting medium. By default that of the immersion.
+    depth
+        How far into the sample the focus lies. It matters when the two indices differ.
+    vectorial
+        Allow for polarisation, which widens the spot at apertures above about 0.7.
+    pixel_size
+        The width of a pixel in the sample. By default the image's.
+    z_step
+        The distance between planes. By default the image's.
+    planes
+        The number of planes in the PSF, made odd. By default enough to hold the blur.
+    width
+        The width of the PSF, made odd. By default enough to hold the blur.
+    """
+
+_LIGHT = (200, 2000)
+_MEDIA = ((0.95, 1.0, "air"), (1.27, 1.333, "water"), (1.515, 1.515, "oil"), (1.78, 1.78, "high-index oil"))
+# A pixel of this many Airy radii is not one in the sample, or not in micrometres.
+_PIXEL_LIMITS = (1 / 300, 10)
+_LONGEST_Z_STEP = 50  # axial periods
+# Most stacks are taken a little short of Nyquist's rate, and restore well.
+_UNDERSAMPLED = 1.5
+_DEEPEST_AUTOMATIC = 64
+_WIDEST_AUTOMATIC = 128
+_RADII_PER_AIRY_RADIUS = 64
+_MOST_RADII = 4096
+
+
+def with_shared_options(function: F) -> F:
+    """Add the descriptions of the options that every microscope has to the docstring of a model."""
+    function.__doc__ = f"{inspect.getdoc(function)}\n{inspect.cleandoc(_SHARED_OPTIONS)}"
+    return function
+
+
+def in_micrometres(name: str, nanometres: float) -> float:
+    """A wavelength in micrometres, or an error that names the likely slip."""
+    if _LIGHT[0] <= nanometres <= _LIGHT[1]:
+        return nanometres / 1e3
+    meant = [nanometres * factor for factor in (1e3, 1e9, 1e-3, 0.1) if _LIGHT[0] <= nanometres * factor <= _LIGHT[1]]
+    hint = f"Did you mean {meant[0]:g}?" if meant else f"It must lie from {_LIGHT[0]} to {_LIGHT[1]}."
+    raise DeblurError(f"The {name} is in nanometres, and {nanometres:g} nm is not light. Is the unit wrong? {hint}")
+
+
+@dataclass
+class Microscope:
+    """An objective and the grid of its image, checked, with whatever was left out worked out."""
+
+    na: float
+    immersion_index: float | None
+    sample_index: float | None
+    depth: float
+    vectorial: bool
+    pixel_size: float | None
+    z_step: float | None
+    planes: int | None
+    width: int | None
+    ndim: int
+    spacing: Sequence[float] | None
+    notes: list[str] = field(default_factory=list)
+
+    def focus(self, wavelength: float) -> Focus:
+        """The focus at a wavelength in micrometres."""
+        if self.immersion_index is None:
+            _, self.immersion_index, medium = next((each for each in _MEDIA if self.na <= each[0]), _MEDIA[-1])
+            if self.ndim == 3 and self.na <= self.immersion_index:
+                self._caution(f"immersion_index was not given, so {medium} ({self.immersion_index:g}) was assumed.")
+        if self.na > self.immersion_index:
+            raise DeblurError(
+                f"An NA of {self.na:g} cannot exceed the immersion index of {self.immersion_index:g}. Were the two "
+                "swapped, or is the medium wrong? Air is 1, water 1.33 and oil 1.515."
+            )
+        self.sample_index = self.sample_index or self.immersion_index
+        return Focus(self.na, wavelength, self.immersion_index, self.sample_index, self.depth, self.vectorial)
+
+    def psf(
+        self,
+        table: Callable[[FloatArray, FloatArray], FloatArray],
+        finest: Focus,
+        reach: tuple[float, float],
+        **chosen: Any,
+    ) -> Psf:
+        """The PSF whose intensity is `table(z, radii)`, by default out to `reach` along z and across it.
+
+        `finest` is the focus that sets the sampling it needs.
+        """
+        steps = self._steps()
+        self._check_sampling(finest, steps)
+        deep = _half(self.planes, reach[0] / steps[0], _DEEPEST_AUTOMATIC) if self.ndim == 3 else 0
+        wide = [_half(self.width, reach[1] / step, _WIDEST_AUTOMATIC) for step in steps[-2:]]
+        corner = math.hypot(*[(pixels + 1) * step for pixels, step in zip(wide, steps[-2:], strict=True)])
+        count = min(math.ceil(corner / finest.airy_radius * _RADII_PER_AIRY_RADIUS) + 1, _MOST_RADII)
+        radii = np.linspace(0, corner, count)
+        rows = table(np.arange(-deep, deep + 1) * steps[0], radii)
+        weights = on_pixels(rows, radii, (steps[-2], steps[-1]), (wide[0], wide[1]))
+        weights = weights if self.ndim == 3 else weights[0]
+
+        widths, words = width_report(weights, steps)
+        parameters = {"immersion_index": self.immersion_index, "sample_index": self.sample_index, **chosen}
+        if self.ndim == 3:
+            parameters |= {"z_step": steps[0], "planes": len(weights)}
+        if steps[-2] == steps[-1]:
+            parameters |= {"pixel_size": steps[-1], "width": weights.shape[-1]}
+        # Steps typed in to correct the image's own must not have the PSF resampled back to those.
+        corrects_image = self.spacing is not None and tuple(self.spacing) != steps
+        diagnostics = {"summary": f"{words}.", "notes": self.notes, **widths}
+        return Psf(weights, None if corrects_image else steps, parameters=parameters, diagnostics=diagnostics)
+
+    def _steps(self) -> tuple[float, ...]:
+        if self.ndim not in (2, 3):
+            raise DeblurError(f"A microscope's PSF has two or three axes, not {self.ndim}.")
+        given = [self.z_step, self.pixel_size, self.pixel_size][-self.ndim :]
+        steps = [own or image for own, image in zip(given, self.spacing or [0.0] * self.ndim, strict=True)]
+        names = ["z_step", "pixel_size", "pixel_size"][-self.ndim :]
+        if missing := sorted({name for name, step in zip(names, steps, strict=True) if not step}):
+            raise DeblurError(
+                f"The image does not state its spacing, so the PSF needs a value for: {', '.join(missing)} (in µm)."
+            )
+        return tuple(steps)
+
+    def _check_sampling(self, focus: Focus, steps: tuple[float, ...]) -> None:
+        pixel, spot = max(steps[-2:]), f"At NA {self.na:g} the spot is {2 * focus.airy_radius:.2g} µm across"
+        if pixel > _PIXEL_LIMITS[1] * focus.airy_radius:
+            raise DeblurError(
+                f"{spot}, so a pixel size of {pixel:g} µm is not plausible. Is it in nanometres "
+                f"({pixel / 1e3:g} µm), or the camera's pixel, not yet divided by the magnification?"
+            )
+        if min(steps) < _PIXEL_LIMITS[0] * focus.airy_radius:
+            raise DeblurError(f"{spot}, so a spacing of {min(steps):g} µm is not plausible. Is it in mm or m?")
+        if self.ndim == 3 and steps[0] > _LONGEST_Z_STEP * focus.axial_period:
+            raise DeblurError(f"{spot}, so a z step of {steps[0]:g} µm is not plausible. Is it in nanometres?")
+        needed = {"pixel size": (pixel, focus.wavelength / (4 * self.na))}
+        if self.ndim == 3:
+            needed["z step"] = (steps[0], focus.axial_period / 2)
+        coarse = [
+            f"the {name} is {step:.3g} µm and should be {nyquist:.2g} µm or less"
+            for name, (step, nyquist) in needed.items()
+            if step > _UNDERSAMPLED * nyquist
+        ]
+        if coarse:
+            self._caution(f"The image is undersampled, which limits what can be restored: {'; '.join(coarse)}.")
+
+    def _caution(self, message: str) -> None:
+        self.notes.append(message)
+        warn(message)
+
+
+def _half(given_size: int | None, wanted_reach: float, most: int) -> int:
+    return given_size // 2 if given_size else min(math.ceil(wanted_reach), most)

@@ -1,0 +1,195 @@
+"""PSFs of fluorescence microscopes, in physical units and integrated over the pixel."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.options import Range, Unit
+from napari_deblur.psf.diffraction import Focus, through_pinhole
+from napari_deblur.psf.microscope import (
+    Aperture,
+    Depth,
+    Index,
+    Microscope,
+    Planes,
+    Step,
+    Wavelength,
+    Width,
+    in_micrometres,
+    with_shared_options,
+)
+from napari_deblur.registry import register
+
+# Axial periods that a PSF spans on each side of its focus: widefield haze reaches far, a sectioned spot does not.
+_HAZE_PERIODS = 8
+_SPOT_PERIODS = 2
+_FOCUS_AIRY_RADII = 8
+_SPOT_AIRY_RADII = 3
+# The outermost rays of a high aperture carry little light, and following them would double the width.
+_STEEPEST_CONE = 1.0
+_USUAL_STOKES_RATIO = 0.93
+_SHORTEST_TWO_PHOTON = 600
+
+
+def _cone(focus: Focus, depth: float, ndim: int, airy_radii: float) -> tuple[float, float]:
+    """The reach along z and across it that holds the light within `depth` of the focus."""
+    depth += focus.smear
+    slope = min(math.tan(math.asin(focus.na / focus.immersion_index)), _STEEPEST_CONE)
+    return depth, max(airy_radii * focus.airy_radius, slope * (depth if ndim == 3 else focus.smear))
+
+
+@register("psf", "widefield")
+@with_shared_options
+def widefield(
+    *,
+    na: Aperture,
+    wavelength: Wavelength,
+    immersion_index: Index = None,
+    sample_index: Index = None,
+    depth: Depth = 0.0,
+    vectorial: bool = True,
+    pixel_size: Step = None,
+    z_step: Step = None,
+    planes: Planes = None,
+    width: Width = None,
+    ndim: int = 2,
+    spacing: Sequence[float] | None = None,
+) -> Psf:
+    """A widefield fluorescence microscope: the image of a point, with its cones of light out of focus.
+
+    Parameters
+    ----------
+    wavelength
+        The wavelength of the emitted light.
+    """
+    scope = Microscope(
+        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
+    )
+    focus = scope.focus(in_micrometres("wavelength", wavelength))
+    reach = _cone(focus, _HAZE_PERIODS * focus.axial_period, ndim, _FOCUS_AIRY_RADII)
+    return scope.psf(focus.intensity, focus, reach)
+
+
+@register("psf", "confocal")
+@with_shared_options
+def confocal(
+    *,
+    na: Aperture,
+    wavelength: Wavelength,
+    excitation: Annotated[float | None, Range(0), Unit("nm")] = None,
+    pinhole: Annotated[float, Range(0, 20), Unit("Airy units")] = 1.0,
+    immersion_index: Index = None,
+    sample_index: Index = None,
+    depth: Depth = 0.0,
+    vectorial: bool = True,
+    pixel_size: Step = None,
+    z_step: Step = None,
+    planes: Planes = None,
+    width: Width = None,
+    ndim: int = 2,
+    spacing: Sequence[float] | None = None,
+) -> Psf:
+    """A confocal microscope: the laser's focus times the share of emitted light that passes the pinhole.
+
+    Parameters
+    ----------
+    wavelength
+        The wavelength of the emitted light.
+    excitation
+        The wavelength of the laser. By default 7% shorter than the emission, as is usual.
+    pinhole
+        The diameter of the pinhole, where 1 is that of the Airy disk of the emitted light.
+    """
+    scope = Microscope(
+        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
+    )
+    emitted = scope.focus(in_micrometres("wavelength", wavelength))
+    excitation = round(_USUAL_STOKES_RATIO * wavelength) if excitation is None else excitation
+    laser = scope.focus(in_micrometres("excitation", excitation))
+
+    def table(z: FloatArray, radii: FloatArray) -> FloatArray:
+        return laser.intensity(z, radii) * through_pinhole(emitted, z, radii, pinhole * emitted.airy_radius)
+
+    depth_reached = min(_SPOT_PERIODS + pinhole, _HAZE_PERIODS) * emitted.axial_period
+    reach = _cone(emitted, depth_reached, ndim, _SPOT_AIRY_RADII + pinhole)
+    return scope.psf(table, laser, reach, excitation=excitation)
+
+
+@register("psf", "two-photon")
+@with_shared_options
+def two_photon(
+    *,
+    na: Aperture,
+    excitation: Wavelength,
+    immersion_index: Index = None,
+    sample_index: Index = None,
+    depth: Depth = 0.0,
+    vectorial: bool = True,
+    pixel_size: Step = None,
+    z_step: Step = None,
+    planes: Planes = None,
+    width: Width = None,
+    ndim: int = 2,
+    spacing: Sequence[float] | None = None,
+) -> Psf:
+    """A two-photon microscope with no pinhole: the square of the laser's focus.
+
+    Parameters
+    ----------
+    excitation
+        The wavelength of the infrared laser.
+    """
+    scope = Microscope(
+        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
+    )
+    laser = scope.focus(in_micrometres("excitation", excitation))
+    if excitation < _SHORTEST_TWO_PHOTON:
+        raise DeblurError(f"An excitation of {excitation:g} nm is that of one photon. Give the infrared laser's.")
+    reach = _cone(laser, _SPOT_PERIODS * laser.axial_period, ndim, _SPOT_AIRY_RADII)
+    # Squaring narrows the spot as a wavelength shorter by the root of two would.
+    finest = scope.focus(laser.wavelength / math.sqrt(2))
+    return scope.psf(lambda z, radii: laser.intensity(z, radii) ** 2, finest, reach)
+
+
+@register("psf", "light-sheet")
+@with_shared_options
+def light_sheet(
+    *,
+    na: Aperture,
+    wavelength: Wavelength,
+    sheet_thickness: Annotated[float, Range(0.1, 1000), Unit("µm")],
+    immersion_index: Index = None,
+    sample_index: Index = None,
+    depth: Depth = 0.0,
+    vectorial: bool = True,
+    pixel_size: Step = None,
+    z_step: Step = None,
+    planes: Planes = None,
+    width: Width = None,
+    ndim: int = 2,
+    spacing: Sequence[float] | None = None,
+) -> Psf:
+    """A light-sheet microscope: the widefield PSF of the detection objective, times a Gaussian sheet in its focus.
+
+    Parameters
+    ----------
+    wavelength
+        The wavelength of the emitted light.
+    sheet_thickness
+        The full width at half maximum of the sheet's intensity.
+    """
+    scope = Microscope(
+        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
+    )
+    focus = scope.focus(in_micrometres("wavelength", wavelength))
+
+    def table(z: FloatArray, radii: FloatArray) -> FloatArray:
+        return focus.intensity(z, radii) * np.exp2(-((2 * z[:, None] / sheet_thickness) ** 2))
+
+    depth_reached = min(1.5 * sheet_thickness, _HAZE_PERIODS * focus.axial_period)
+    return scope.psf(table, focus, _cone(focus, depth_reached, ndim, _FOCUS_AIRY_RADII))
