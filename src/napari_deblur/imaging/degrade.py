@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, float_dtype
+from napari_deblur.arrays import FloatArray, float_dtype, looks_like_colour
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.boundary import psf_margins
 from napari_deblur.imaging.operator import BlurOperator
@@ -91,7 +91,7 @@ def simulate(
         _OPTIONS[name].check(value)
     scene = _checked_scene(image)
     kernel = (psf if isinstance(psf, Psf) else Psf(psf)).array
-    is_colour = psf_axes is None and kernel.ndim == 2 and scene.ndim >= 3 and scene.shape[-1] in (3, 4)
+    is_colour = psf_axes is None and kernel.ndim == 2 and looks_like_colour(scene.shape)
     covered = _covered_axes(scene.ndim, kernel.ndim, (-3, -2) if is_colour else psf_axes)
     taps = [kernel.shape[covered.index(axis)] if axis in covered else 1 for axis in range(scene.ndim)]
     truth, origin = _framed(scene, taps, extent)

@@ -1,0 +1,140 @@
+"""The Moore-Penrose inverse of a separable blur (Stanimirović, Miladinović, Stojanović and Miljković, 2013)."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from scipy import ndimage
+
+from napari_deblur import progress
+from napari_deblur.arrays import FloatArray, along
+from napari_deblur.imaging.boundary import frame_region, psf_margins
+from napari_deblur.imaging.sample import sample_region
+from napari_deblur.imaging.spectrum import WEIGHTS, SpectralModel, fit_spectrum
+from napari_deblur.linalg.banded import BandedInverse, damped_inverse, smooth_inverse
+from napari_deblur.linalg.cache import reused
+from napari_deblur.linalg.pinv import toeplitz_pinv
+from napari_deblur.linalg.toeplitz import toeplitz_matrix
+from napari_deblur.methods.contract import Noise, Regularization, Restored, curve
+from napari_deblur.methods.separable import is_sharp, separable_kernels
+from napari_deblur.options import Choices, Range, Unit
+from napari_deblur.registry import Strategy, available, lookup, register
+
+# How many frequencies the expected error is averaged over, in all and along one axis.
+_FREQUENCIES = 1 << 15
+_FREQUENCIES_AN_AXIS = 1024
+
+
+@register("method", "pseudoinverse", working_arrays=4)
+def pseudoinverse(
+    image: FloatArray,
+    psf: FloatArray,
+    *,
+    regularization: Regularization = None,
+    penalty: Literal["gradient", "identity"] = "gradient",
+    noise: Noise = None,
+    solver: Annotated[str, Choices(lambda: available("pinv"))] = "auto",
+    post_filter: Literal["none", "gaussian", "median"] = "none",
+    filter_size: Annotated[int, Range(3, 15), Unit("px")] = 3,
+    filter_sigma: Annotated[float, Range(0.1, 100), Unit("px")] = 1.0,
+) -> Restored:
+    """Invert a separable blur one axis at a time, solving for the pixels beyond the frame.
+
+    F = H_C⁺ G (H_R⁺)ᵀ, with each inverse damped to (HᵀH + λDᵀD)⁻¹Hᵀ.
+
+    Parameters
+    ----------
+    regularization
+        The damping λ. Zero is the paper's plain pseudoinverse, which suits only data with no noise after the blur.
+    penalty
+        What is damped: the steps between pixels, or the pixels themselves. `identity` is Hᵀ(H Hᵀ + λI)⁻¹, which
+        darkens the picture and its edges.
+    noise
+        The standard deviation of the noise, which the regularization is chosen for.
+    solver
+        How the pseudoinverse is found. `auto` and `banded` never form it, and take time in proportion to the pixels.
+    post_filter
+        Smoothing of the result: `gaussian` for Gaussian noise, `median` for salt and pepper.
+    filter_size
+        The width of the post-filter's window. An even width is raised by one.
+    filter_sigma
+        The standard deviation of the Gaussian post-filter.
+    """
+    kernels = separable_kernels(psf)
+    blurred = [axis for axis, kernel in enumerate(kernels) if not is_sharp(kernel)]
+    diagnostics: dict[str, Any] = {}
+    if regularization is None:
+        model = fit_spectrum(image[sample_region(image, psf.shape)], psf, noise)
+        noise = model.effective_noise if noise is None else noise
+        errors = _expected_errors(model, kernels, penalty, float(image[sample_region(image, psf.shape)].mean()))
+        regularization = float(WEIGHTS[np.argmin(errors)])
+        diagnostics["curve"] = curve(
+            WEIGHTS, errors, x_label="regularization", y_label="expected error", chosen=regularization
+        )
+
+    picture = image if blurred else image.copy()
+    frame = frame_region(image.shape, psf_margins(psf.shape))
+    for done, axis in enumerate(blurred):
+        h, m = kernels[axis][::-1].copy(), image.shape[axis]
+        with progress.stage(done / len(blurred), (done + 1) / len(blurred)):
+            if solver in ("auto", "banded"):
+                picture = _banded_inverse(h, m, regularization, penalty).apply(picture, axis, frame[axis])
+            else:
+                inverse = _dense_inverse(lookup("pinv", solver), h, m, regularization, penalty)[frame[axis]]
+                picture = np.moveaxis(np.tensordot(inverse, picture, (1, axis)), 0, axis)
+
+    if post_filter == "gaussian":
+        picture = ndimage.gaussian_filter(picture, filter_sigma, radius=filter_size // 2)
+    elif post_filter == "median":
+        picture = ndimage.median_filter(picture, filter_size | 1)
+    damping = f"damping {regularization:.3g}" if regularization else "no damping"
+    diagnostics["summary"] = f"Pseudoinverse along {len(blurred)} of {image.ndim} axes, with {damping}."
+    return Restored(picture, {"regularization": regularization, "noise": noise}, diagnostics)
+
+
+def _banded_inverse(h: FloatArray, m: int, damping: float, penalty: str) -> BandedInverse:
+    return (smooth_inverse if damping and penalty == "gradient" else damped_inverse)(h, m, damping)
+
+
+@reused
+def _solved(solver: Strategy, h: FloatArray, m: int) -> FloatArray:
+    """Keyed by the strategy, since a name can be registered again."""
+    return toeplitz_pinv(h, m, solver.name)
+
+
+@reused
+def _dense_inverse(solver: Strategy, h: FloatArray, m: int, damping: float, penalty: str) -> FloatArray:
+    """The solver's H⁺. Damping then smooths its solution, by (HᵀH + λDᵀD)⁻¹HᵀH."""
+    inverse = _solved(solver, h, m)
+    return _banded_inverse(h, m, damping, penalty).apply(toeplitz_matrix(h, m) @ inverse) if damping else inverse
+
+
+def _expected_errors(model: SpectralModel, kernels: list[FloatArray], penalty: str, mean: float) -> FloatArray:
+    """The root mean square error for each of `WEIGHTS`, away from the edges.
+
+    The filter passes a share T of the scene and multiplies the noise's power by A, and both are products over
+    the axes. So the mean of S (1 − T)² + N A needs no more than contractions of the spectra S and N.
+    """
+    count = min(round(_FREQUENCIES ** (1 / len(kernels))), _FREQUENCIES_AN_AXIS)
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    steps = 4 * np.sin(angles / 2) ** 2
+    damping = np.outer(WEIGHTS, steps if penalty == "gradient" else np.ones(count))
+    shares, gains = [], []
+    for kernel in kernels:
+        passed = np.abs(np.exp(1j * np.outer(angles, np.arange(len(kernel)))) @ kernel) ** 2
+        divisor = passed + damping * (not is_sharp(kernel))
+        shares.append(passed / divisor)
+        gains.append(passed / divisor**2)
+
+    def averaged(spectrum: FloatArray, factors: list[FloatArray]) -> FloatArray:
+        total = np.tensordot(factors[0], spectrum, 1)
+        for factor in factors[1:]:
+            total = np.einsum("wi...,wi->w...", total, factor)
+        return total / spectrum.size
+
+    radius = np.sqrt(sum(along(steps, axis, len(kernels)) for axis in range(len(kernels))))
+    scene = model.scene_at(radius)
+    lost = scene.mean() - 2 * averaged(scene, shares) + averaged(scene, [share**2 for share in shares])
+    if penalty == "identity":
+        lost += (mean * (1 - np.prod([share[:, 0] for share in shares], axis=0))) ** 2
+    errors: FloatArray = np.sqrt(np.maximum(lost, 0) + averaged(model.noise_at(radius), gains))
+    return errors

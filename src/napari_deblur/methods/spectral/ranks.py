@@ -1,0 +1,76 @@
+"""Rules for where to truncate an expansion. Each returns an index into `Truncations`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.methods.contract import curve
+from napari_deblur.methods.spectral.expansion import Shells
+
+# A component is worth its noise from twice the noise's energy on, and is plainly scene from four times.
+_WORTH_KEEPING = 2.0
+_PLAINLY_SCENE = 4.0
+# GCV trusts a residual only if it is made of this share of the components, and of no fewer than this many.
+_GCV_TAIL_SHARE = 0.01
+_GCV_TAIL_COUNT = 8
+_CURVE_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Truncations:
+    """Every way to truncate, by rising rank. `residuals` may have leading axes, for lines truncated apart."""
+
+    thresholds: FloatArray
+    ranks: NDArray[np.int64]
+    residuals: FloatArray
+    """‖g − H f‖² for each, which by Parseval is the energy of the dropped components."""
+
+    @classmethod
+    def of(cls, shells: Shells) -> "Truncations":
+        residuals = np.zeros_like(shells.energies)
+        residuals[..., :-1] = np.cumsum(shells.energies[..., :0:-1], axis=-1)[..., ::-1]
+        return cls(shells.levels, np.cumsum(shells.counts), residuals)
+
+    def gcv(self, variance: float) -> FloatArray:
+        """‖g − H f‖² / (N − k)², for all but the full rank.
+
+        Near full rank the residual is made of few components, or of those that correlated noise does not
+        reach, and gives a false minimum. So it counts as no less than the noise should leave.
+        """
+        dropped = (self.ranks[-1] - self.ranks[:-1]).astype(np.float64)
+        values: FloatArray = np.maximum(self.residuals[:-1], dropped * variance) / dropped**2
+        return values
+
+    def by_gcv(self, variance: float) -> int:
+        """The least GCV. Where it still falls as the residual runs out of components, `worthwhile` takes over."""
+        size = int(self.ranks[-1])
+        trusted = int(np.searchsorted(self.ranks, size - max(_GCV_TAIL_SHARE * size, _GCV_TAIL_COUNT), "right"))
+        worthwhile = int(self.worthwhile(variance))
+        return worthwhile if worthwhile >= trusted else int(np.argmin(self.gcv(variance)[:trusted]))
+
+    def by_discrepancy(self, energy: float) -> NDArray[np.intp]:
+        """The residual nearest to the noise's `energy`."""
+        index: NDArray[np.intp] = np.argmin(np.abs(self.residuals - energy), axis=-1)
+        return index
+
+    def worthwhile(self, variance: float) -> NDArray[np.intp]:
+        """Past this, components add more noise than scene. `variance` is the noise's in one component."""
+        return self._least_cost(_WORTH_KEEPING * variance)
+
+    def essential(self, variance: float) -> NDArray[np.intp]:
+        """Short of this, components that are plainly scene would be lost."""
+        return self._least_cost(_PLAINLY_SCENE * variance)
+
+    def _least_cost(self, price: float) -> NDArray[np.intp]:
+        index: NDArray[np.intp] = np.argmin(self.residuals + price * self.ranks, axis=-1)
+        return index
+
+    def plotted(self, values: FloatArray, label: str, rank: int) -> dict[str, Any]:
+        """`values` against the rank, thinned to what a plot can show."""
+        wanted = np.linspace(1, self.ranks[-1], _CURVE_POINTS)
+        shown = np.unique(np.searchsorted(self.ranks, np.r_[wanted, rank]))
+        shown = shown[shown < len(values)]
+        return curve(self.ranks[shown], values[shown], x_label="rank", y_label=label, chosen=rank)
