@@ -1,0 +1,52 @@
+"""MA₁ of Danelakis, Mitrouli and Triantafyllou (2013): a blur along one axis, as the GCD of the image's lines."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from napari_deblur import progress
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.estimators.algebraic import NEARLY_EXACT, Solver, fades_out, lit_plane, not_a_full_convolution, rms
+from napari_deblur.estimators.line_factor import line_factor
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.options import Range, Unit
+from napari_deblur.registry import register
+
+
+@register("estimator", "gcd")
+def gcd(
+    image: FloatArray,
+    *,
+    direction: Literal["horizontal", "vertical"] | None = None,
+    max_size: Annotated[int | None, Range(2), Unit("px")] = None,
+    solver: Solver = "auto",
+) -> Psf:
+    """Horizontal or vertical blur, exactly, from a full and nearly noise-free convolution.
+
+    Parameters
+    ----------
+    direction
+        The axis along which the image is blurred. By default both are tried.
+    max_size
+        The longest kernel to accept. By default, any that is shorter than the image.
+    solver
+        The solver for the greatest common divisor.
+    """
+    plane = lit_plane(image)
+    found = {}
+    for done, (name, lines) in enumerate({"horizontal": plane, "vertical": plane.T}.items()):
+        with progress.stage(done / 2, (done + 1) / 2):
+            if direction in (None, name) and (factor := line_factor(lines, max_size, solver)):
+                found[name] = factor
+    if not found:
+        lines_tried = {None: "rows or columns", "horizontal": "rows", "vertical": "columns"}[direction]
+        raise not_a_full_convolution(f"The image's {lines_tried} share no blur kernel. For a 2D blur try 'vhd'.")
+    if len(found) == 2:
+        raise DeblurError("The image is blurred along both axes. Use the estimator 'vhd', or give `direction`.")
+    ((name, factor),) = found.items()
+    across = plane.T if name == "horizontal" else plane
+    # The lines of a smooth scene under a 2D blur nearly share that blur's projection.
+    if direction is None and factor.noise > NEARLY_EXACT * rms(plane) and fades_out(across):
+        raise not_a_full_convolution("The image seems blurred along both axes: try 'vhd', or give `direction`.")
+    kernel = factor.kernel[None] if name == "horizontal" else factor.kernel[:, None]
+    return replace(factor, kernel=kernel).as_psf(f"{name} blur", {"direction": name})
