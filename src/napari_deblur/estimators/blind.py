@@ -1,0 +1,64 @@
+"""What the estimators for real pictures share: the region they study and the way they report."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.estimators.regions import informative_plane, informative_region
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.options import Range, Unit
+
+MaxSize: TypeAlias = Annotated[int | None, Range(3, 151), Unit("px")]
+
+_SHORTEST_SIDE = 24
+_FEWEST_PLANES = 8
+_LOW_CONFIDENCE = 0.4
+
+
+def studied_region(image: FloatArray, sizes: Mapping[int, int], *, stacks: bool) -> FloatArray:
+    """The most informative part of `image`, of `sizes[ndim]` pixels, scaled to a range of 1.
+
+    Of a stack it is one plane, unless `stacks` allows more and there are enough.
+    """
+    if image.ndim > 2 and not (stacks and len(image) >= _FEWEST_PLANES):
+        image = informative_plane(image)
+    if image.ndim not in sizes or min(image.shape[-2:]) < _SHORTEST_SIDE:
+        raise DeblurError(
+            f"An image of shape {image.shape} is too small to show its blur: it needs {_SHORTEST_SIDE} px each way."
+        )
+    region = image[informative_region(image, sizes[image.ndim])].astype(np.float64)
+    if np.ptp(region) <= 1e-12 * np.abs(region).max():
+        raise DeblurError("The image is flat, so it shows no blur.")
+    return (region - region.min()) / float(np.ptp(region))
+
+
+def size_limit(region: FloatArray, max_size: int | None, usual: int) -> int:
+    """The odd size that a kernel may have: as asked or as is `usual`, but leaving most of the region to learn from."""
+    side = min(region.shape[-2:])
+    limit = min(usual, max(side // 4, 9)) if max_size is None else min(max_size, side // 2)
+    return (limit - 1) // 2 * 2 + 1
+
+
+def cropped(kernel: FloatArray, max_size: int) -> FloatArray:
+    """The middle of `kernel`, with odd sides of at most `max_size`."""
+    excess = [max(side // 2 - max_size // 2, 0) for side in kernel.shape]
+    return kernel[tuple(slice(cut, side - cut) for cut, side in zip(excess, kernel.shape, strict=True))]
+
+
+def blind_psf(
+    kernel: FloatArray, summary: str, confidence: float, parameters: dict[str, Any], diagnostics: dict[str, Any]
+) -> Psf:
+    """`kernel` with its record, and a caution if it deserves little confidence."""
+    diagnostics = {"summary": summary, "confidence": round(confidence, 2), **diagnostics}
+    if confidence < _LOW_CONFIDENCE:
+        diagnostics["caution"] = "The image says little about its blur. Check the result, or measure the PSF."
+    return Psf(kernel, parameters=parameters, diagnostics=diagnostics)
+
+
+def sharp_psf(ndim: int, confidence: float, parameters: dict[str, Any]) -> Psf:
+    """The PSF that changes nothing."""
+    identity = np.pad(np.ones((1,) * ndim), 1)
+    return blind_psf(identity, "The image is already sharp: no blur was found.", confidence, parameters, {})

@@ -1,0 +1,141 @@
+"""The Gaussian, defocus or straight motion under which the image's power spectrum is likeliest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_deblur import progress
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.estimators import families
+from napari_deblur.estimators.blind import MaxSize, blind_psf, cropped, sharp_psf, size_limit, studied_region
+from napari_deblur.estimators.families import Family
+from napari_deblur.estimators.power_spectrum import Fit, PowerSpectrum
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.registry import register
+
+_REGION_SIZE = {1: 1 << 16, 2: 512**2, 3: 48 * 160**2}
+_VOLUME_SEGMENT = 48
+_STARTS_REFINED = 3
+# How much likelier, in nats a frequency, a family must be than the round Gaussian. A scene's own quirks give less.
+_MARGINS = {"gaussian": 1.5e-3, "disk": 0.7e-3, "motion": 1.5e-3}
+_STRETCHES = np.geomspace(0.7, 1.4, 9)
+# A sharp photograph is about this soft, so a blur with a larger central weight is none.
+_SHARP_PEAK = 0.38
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The best blur of one family."""
+
+    family: Family
+    fit: Fit
+    score: float
+    """The fit's cost, plus what the family must earn to be believed. The lowest wins."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.family.options(self.fit.blur)
+
+    @property
+    def kernel(self) -> FloatArray:
+        return self.family.kernel(self.fit.blur)
+
+
+@register("estimator", "parametric")
+def parametric(
+    image: FloatArray,
+    *,
+    family: Literal["gaussian", "disk", "motion"] | None = None,
+    max_size: MaxSize = None,
+    spacing: Sequence[float] | None = None,
+) -> Psf:
+    """A Gaussian, a defocus disk or straight motion, from the power spectrum of a real picture.
+
+    In a stack the blur is a Gaussian with its own width along z.
+
+    Parameters
+    ----------
+    family
+        The kind of blur. By default, the one that explains the spectrum best.
+    max_size
+        The longest side that the PSF may have. By default a quarter of the image, up to 63.
+    """
+    region = studied_region(image, _REGION_SIZE, stacks=family in (None, "gaussian"))
+    return ParametricSearch(region, size_limit(region, max_size, 63), spacing).best_psf(family)
+
+
+class ParametricSearch:
+    """Scans each family on a coarse spectrum, and refines its best few on a fine one."""
+
+    def __init__(self, region: FloatArray, max_size: int, spacing: Sequence[float] | None) -> None:
+        self._ndim, self._max_size = region.ndim, max_size
+        spacing = None if spacing is None else spacing[-region.ndim :]
+        side = max(2 * max_size + 2, 64) if region.ndim < 3 else _VOLUME_SEGMENT // 2
+        self._coarse = PowerSpectrum(region, side, spacing)
+        self.spectrum = PowerSpectrum(region, min(2 * side, max(side, 160)), spacing)
+
+    def best_psf(self, family: str | None = None) -> Psf:
+        """The winning blur with its record."""
+        best, *others = sorted(self._candidates(family), key=lambda candidate: candidate.score)
+        parameters = {"family": best.family.name, "max_size": self._max_size, **best.options}
+        kernel = cropped(best.kernel, self._max_size)
+        rivals = [other.score - best.score for other in others if other.family.name != best.family.name]
+        confidence = self.spectrum.agreement(best.fit) * float(1 - 0.4 * np.exp(-min(rivals, default=0) / 2e-3))
+        diagnostics = {"model": best.family.text(best.fit.blur), "curve": self.spectrum.curve(best.kernel, best.fit)}
+        if family is None and kernel.max() > _SHARP_PEAK ** (self._ndim / 2) and best.family.name != "motion":
+            return sharp_psf(self._ndim, confidence, {"max_size": self._max_size})
+        summary = f"The blur is {best.family.describe(best.fit.blur)}."
+        return blind_psf(kernel, summary, confidence, parameters, diagnostics)
+
+    def _candidates(self, wanted: str | None) -> list[Candidate]:
+        found = []
+        if wanted in (None, "gaussian"):
+            with progress.stage(0, 0.15):
+                found.append(self._best_of(families.round_gaussian(self._ndim, self._max_size), margin=0))
+            if self._ndim > 1:
+                oval = families.oval_gaussian(found[0].fit.blur, self._max_size)
+                with progress.stage(0.15, 0.2):
+                    found.append(self._best_of(oval, _MARGINS["gaussian"]))
+        if self._ndim == 2:
+            for build, span in ((families.defocus, (0.2, 0.3)), (families.straight_motion, (0.3, 1.0))):
+                family = build(self._max_size)
+                with progress.stage(*span):
+                    if wanted in (None, family.name):
+                        found.append(self._best_of(family, _MARGINS[family.name]))
+        if not found:
+            raise DeblurError(f"The family {wanted!r} needs a 2D image.")
+        return found
+
+    def _best_of(self, family: Family, margin: float) -> Candidate:
+        scanned: list[Fit] = []
+        for done, start in enumerate(map(np.array, family.starts)):
+            progress.report(0.8 * done / len(family.starts))
+            passed = self._coarse.passed(family.kernel(start))
+            fit = self._coarse.fit_scene(passed, *((scanned[-1].coefficients, 2) if scanned else ()))
+            scanned.append(Fit(start, fit.coefficients, fit.cost))
+        refined = []
+        for start in _distinct_best(scanned):
+            progress.report(0.9)
+            fit = self.spectrum.fit_blur(family.kernel, start.blur, start.coefficients)
+            refined.append(Candidate(family, fit, fit.cost + margin + self._doubt(family, fit)))
+        return min(refined, key=lambda candidate: candidate.score)
+
+    def _doubt(self, family: Family, fit: Fit) -> float:
+        """A penalty for a blur whose zeros are not there: lines in a sharp scene mimic a streak, but for those."""
+        if family.name == "gaussian":
+            return 0.0
+        stretched = families.BUILDERS[family.name](2 * self._max_size)
+        without_zeros = np.mean([self.spectrum.passed(stretched.kernel(fit.blur * s)) for s in _STRETCHES], axis=0)
+        return 20 * max(fit.cost - self.spectrum.fit_scene(without_zeros, fit.coefficients).cost, 0)
+
+
+def _distinct_best(fits: list[Fit]) -> list[Fit]:
+    """The best few of `fits` that are not neighbours."""
+    kept: list[Fit] = []
+    for fit in sorted(fits, key=lambda fit: fit.cost):
+        if all(np.linalg.norm(fit.blur - other.blur) > 0.25 * np.linalg.norm(other.blur) for other in kept):
+            kept.append(fit)
+    return kept[:_STARTS_REFINED]

@@ -1,0 +1,196 @@
+"""The likelihood of an image's power spectrum under a blur.
+
+The expected power is scene × |transfer|² + noise. The scene follows a power law that varies smoothly with
+direction, and the noise is nearly white. Whittle's likelihood compares that with Welch's estimate.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from napari_deblur.arrays import FloatArray, Shape, along
+from napari_deblur.imaging import fourier
+
+Kernel = Callable[[FloatArray], FloatArray]
+
+# As a share of the image's standard deviation. It hides what leaks through the window of a noise-free image.
+_NOISE_FLOOR = 1e-3
+_LOWEST_CYCLES = 2.5
+_PIVOT_FREQUENCY = 0.08
+_DIFFERENCE_STEP = 0.02
+_ODD_SCENE = 6e-3
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A blur's parameters with the coefficients of scene and noise that suit it."""
+
+    blur: FloatArray
+    coefficients: FloatArray
+    cost: float
+    """The negative log likelihood, for each frequency."""
+
+
+class PowerSpectrum:
+    """Welch's estimate of the spectrum of `image`, from segments up to `side` pixels across."""
+
+    def __init__(self, image: FloatArray, side: int, spacing: Sequence[float] | None = None) -> None:
+        self.grid: Shape = tuple(min(side, size - 1) for size in image.shape)
+        tapers = [np.sin(np.pi * (np.arange(size) + 0.5) / size) for size in self.grid]
+        self._lag_window = _outer([_circular_lags(taper) for taper in tapers])
+
+        frequencies = np.array(np.broadcast_arrays(*fourier.frequencies(self.grid)))
+        cycles = np.sqrt(sum((line * size) ** 2 for line, size in zip(frequencies, self.grid, strict=True)))
+        self._used = cycles >= _LOWEST_CYCLES
+        if image.ndim > 1:  # level and upright lines in a scene pile power onto the axes
+            for line, size in zip(frequencies[-2:], self.grid[-2:], strict=True):
+                self._used &= np.abs(line) * size > (1.5 if size >= 96 else 0.5)
+        frequencies = frequencies[:, self._used]
+        # Slopes have a far flatter spectrum than the image, so little leaks from low frequencies to high.
+        power = _slope_power(image / (image.std() or 1), _outer(tapers))[self._used]
+        self.power = power / fourier.laplacian(self.grid)[self._used] + _NOISE_FLOOR**2
+        self.radius = np.linalg.norm(frequencies, axis=0)
+        self._scene_terms = _scene_terms(frequencies, spacing)
+        self._noise_terms = np.array([np.ones_like(self.radius), -4 * self.radius**2])
+
+        directions = len(self._scene_terms) - 3
+        self._prior_mean = np.array([0, -2.5, 0.25, *[0] * directions, 0, 0])
+        self._prior_weight = np.array([0, 2e-3, P["soft"], *[P["dir"]] * directions, 0, P["col"]])
+
+    def passed(self, kernel: FloatArray) -> FloatArray:
+        """The share of the power that `kernel` passes at each frequency, as seen through the window."""
+        lags = fft.irfftn(fourier.power(fourier.transfer_function(kernel, self.grid)), self.grid)
+        share: FloatArray = np.maximum(fft.rfftn(lags * self._lag_window).real[self._used], 1e-12)
+        return share
+
+    def _first_guess(self, passed: FloatArray) -> FloatArray:
+        """Coefficients to start a fit from."""
+        guess = self._prior_mean.copy()
+        low = self.radius <= np.quantile(self.radius, 0.02)
+        guess[0] = np.mean(np.log(self.power[low] / passed[low]) - guess[:-2] @ self._scene_terms[:, low])
+        guess[-2] = np.log(np.quantile(self.power, 0.2))
+        return guess
+
+    def parts(self, passed: FloatArray, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The expected power of the blurred scene and of the noise."""
+        scene = np.exp(np.clip(coefficients[:-2] @ self._scene_terms, -60, 60))
+        return scene * passed, np.exp(np.clip(coefficients[-2:] @ self._noise_terms, -60, 60))
+
+    def _cost(self, passed: FloatArray, coefficients: FloatArray) -> float:
+        signal, noise = self.parts(passed, coefficients)
+        ratio = self.power / (signal + noise)
+        prior = self._prior_weight @ (coefficients - self._prior_mean) ** 2
+        return float(np.mean(ratio - np.log(ratio)) - 1 + prior / 2)
+
+    def agreement(self, fit: Fit) -> float:
+        """From 0 to 1, how usual a scene `fit` needs. A blur that is wrong or unseen is made up for by an odd one."""
+        oddness = self._prior_weight[:3] @ (fit.coefficients - self._prior_mean)[:3] ** 2
+        return float(np.exp(-oddness / _ODD_SCENE))
+
+    def curve(self, kernel: FloatArray, fit: Fit) -> dict[str, Any]:
+        """The power against frequency, marked where the blurred scene sinks into the noise."""
+        rings = (self.radius * min(self.grid[-2:]) / 2).astype(int)
+        counts = np.bincount(rings)
+        signal, noise = self.parts(self.passed(kernel), fit.coefficients)
+        frequency, level, clear = (
+            np.bincount(rings, values)[counts > 0] / counts[counts > 0]
+            for values in (self.radius, 10 * np.log10(self.power), signal > noise)
+        )
+        limit = float(frequency[clear > 0.1].max(initial=0))
+        labels = {"x_label": "cycles a pixel", "y_label": "power (dB)"}
+        return {"x": frequency.tolist(), "y": level.tolist(), **labels, "chosen": limit}
+
+    def fit_scene(self, passed: FloatArray, coefficients: FloatArray | None = None, steps: int = 30) -> Fit:
+        """The scene and noise that best explain the spectrum under a fixed blur."""
+        return self._scored(lambda _: passed, np.empty(0), coefficients, steps)
+
+    def fit_blur(self, kernel: Kernel, blur: FloatArray, coefficients: FloatArray | None = None) -> Fit:
+        """The best parameters of `kernel` near `blur`, with their scene and noise."""
+        return self._scored(lambda numbers: self.passed(kernel(numbers)), blur, coefficients, 30)
+
+    def _scored(self, passing: Kernel, blur: FloatArray, coefficients: FloatArray | None, steps: int) -> Fit:
+        """Fisher scoring, with shorter steps where a full one does not help."""
+        passed = passing(blur)
+        coefficients = self._first_guess(passed) if coefficients is None else coefficients
+        best = Fit(blur, coefficients, self._cost(passed, coefficients))
+        for _ in range(steps):
+            nudged = (best.blur + _DIFFERENCE_STEP * unit for unit in np.eye(len(blur)))
+            slopes = [np.log(passing(near) / passed) / _DIFFERENCE_STEP for near in nudged]
+            step = self._scoring_step(passed, best.coefficients, slopes)
+            for reach in (1, 0.3, 0.08):
+                blur, coefficients = np.split(np.r_[best.blur, best.coefficients] + reach * step, [len(blur)])
+                tried = passing(blur)
+                if (cost := self._cost(tried, coefficients)) < best.cost:
+                    break
+            else:
+                break
+            gain, best, passed = best.cost - cost, Fit(blur, coefficients, cost), tried
+            if gain < 1e-6:
+                break
+        return best
+
+    def _scoring_step(self, passed: FloatArray, coefficients: FloatArray, slopes: list[FloatArray]) -> FloatArray:
+        signal, noise = self.parts(passed, coefficients)
+        share = signal / (signal + noise)
+        terms = np.vstack(
+            [*(slope * share for slope in slopes), self._scene_terms * share, self._noise_terms * (1 - share)]
+        )
+        weight = np.pad(self._prior_weight, (len(slopes), 0))
+        pull = weight * np.pad(self._prior_mean - coefficients, (len(slopes), 0))
+        curvature = terms @ terms.T / len(share) + np.diag(weight + 1e-6)
+        step: FloatArray = np.linalg.solve(curvature, terms @ (self.power / (signal + noise) - 1) / len(share) + pull)
+        return step / max(1, np.abs(step).max() / 2)
+
+
+P = dict(soft=0.02, dir=2e-3, col=0.02)
+
+
+def _outer(lines: Sequence[FloatArray]) -> FloatArray:
+    return np.asarray(math.prod(along(line, axis, len(lines)) for axis, line in enumerate(lines)))
+
+
+def _circular_lags(taper: FloatArray) -> FloatArray:
+    """The autocorrelation of `taper`, laid around a circle of its length."""
+    lags = np.correlate(taper, taper, "full")[len(taper) - 1 :]
+    steps = np.arange(len(taper))
+    circular: FloatArray = lags[np.minimum(steps, len(taper) - steps)] / lags[0]
+    return circular
+
+
+def _slope_power(image: FloatArray, window: FloatArray) -> FloatArray:
+    """The mean periodogram of overlapping segments, summed over the differences along each axis."""
+    starts = [
+        np.linspace(0, size - 1 - side, math.ceil(2.5 * (size - 1 - side) / side) + 1).astype(int)
+        for size, side in zip(image.shape, window.shape, strict=True)
+    ]
+    corners = list(itertools.product(*starts))
+    total = np.zeros(())
+    for axis in range(image.ndim):
+        slopes = np.diff(image, axis=axis)
+        for corner in corners:
+            segment = slopes[
+                tuple(slice(start, start + side) for start, side in zip(corner, window.shape, strict=True))
+            ]
+            total = total + fourier.power(fourier.forward((segment - segment.mean()) * window))
+    return total / (len(corners) * np.sum(window**2))
+
+
+def _scene_terms(frequencies: FloatArray, spacing: Sequence[float] | None) -> FloatArray:
+    """The terms of the log of the scene's power: level, slope, softness, and those of direction."""
+    steps = np.ones(len(frequencies)) if spacing is None else np.divide(spacing, spacing[-1])
+    physical = frequencies / steps[:, None]
+    radius = np.linalg.norm(physical, axis=0)
+    terms = [np.ones_like(radius), np.log(radius / _PIVOT_FREQUENCY), -4 * np.pi**2 * radius**2]
+    if len(frequencies) > 1:
+        angle = np.arctan2(physical[-2], physical[-1])
+        lateral = np.hypot(physical[-2], physical[-1]) / radius
+        terms += [lateral**order * wave(order * angle) for order in (2, 4) for wave in (np.cos, np.sin)]
+    if len(frequencies) > 2:
+        axial = (physical[0] / radius) ** 2
+        terms += [axial, axial**2]
+    return np.array(terms)
