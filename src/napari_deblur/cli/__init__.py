@@ -1,1 +1,5 @@
 """The `napari-deblur` command."""
+
+from napari_deblur.cli.app import main
+
+__all__ = ["main"]

@@ -16,6 +16,7 @@ from napari_deblur.io.atomic import replacing
 from napari_deblur.io.formats import can_read
 from napari_deblur.io.json_values import option_value, plain
 from napari_deblur.io.reading import read
+from napari_deblur.pipeline.psfs import BLIND
 from napari_deblur.pipeline.result import Result
 from napari_deblur.registry import lookup
 
@@ -78,11 +79,16 @@ class Recipe:
     psf_background: float | None = None
     tile_shape: tuple[int, ...] | None = None
 
+    def files(self) -> list[Path]:
+        """The files that this recipe names."""
+        named = (getattr(source, "path", source) for source in (*_each(self.psf), self.flat, self.dark))
+        return [path for path in named if isinstance(path, Path)]
+
     def loaded(self) -> Self:
         """This recipe with its files read."""
         psfs = [psf for source in _each(self.psf) for psf in sources.loaded_psfs(source)]
-        frames = {name: sources.loaded_frame(getattr(self, name)) for name in ("flat", "dark")}
-        return replace(self, psf=psfs[0] if len(psfs) == 1 else tuple(psfs), **frames)
+        flat, dark = sources.loaded_frame(self.flat), sources.loaded_frame(self.dark)
+        return replace(self, psf=psfs[0] if len(psfs) == 1 else tuple(psfs), flat=flat, dark=dark)
 
     def as_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """The file's content. Other files are named relative to `folder`, or in full."""
@@ -152,7 +158,7 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     """What an output carries: `recipe` with every value that was chosen, which makes `result` again."""
     known = {*lookup("method", result.method).options, "background"}
     used = _each(result.psf)
-    estimated = any(isinstance(source, str) and source.partition(":")[0] == "blind" for source in _each(recipe.psf))
+    estimated = any(isinstance(source, str) and source.partition(":")[0] == BLIND for source in _each(recipe.psf))
     exact = replace(
         recipe,
         psf=result.psf if estimated else recipe.psf,
@@ -172,7 +178,7 @@ def _embedded(recipe: Recipe) -> dict[str, Any]:
         given = _each(recipe.psf) if name == "psf" else [getattr(recipe, name)]
         if not any(isinstance(source, Path | sources.PinnedFile) for source in given):
             continue
-        alone = replace(Recipe("blind"), **{name: getattr(recipe, name)})
+        alone = replace(Recipe(None), **{name: getattr(recipe, name)})
         entries[name] = alone.loaded().as_dict()[name]
         if len(json.dumps(entries[name])) > _EMBEDDED_CHARACTERS:
             named = [sources.entry_of(sources.pinned(each) if isinstance(each, Path) else each, None) for each in given]

@@ -13,6 +13,7 @@ import numpy as np
 from napari_deblur.arrays import AnyArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.psf import Psf
+from napari_deblur.io.formats import dicom_files, is_dicom_folder
 from napari_deblur.io.json_values import packed_array, plain, unpacked_array
 from napari_deblur.io.psf_files import read_psfs
 from napari_deblur.io.reading import read
@@ -30,7 +31,10 @@ class PinnedFile:
 
 def checksum(path: Path) -> str:
     """A digest of a file or a folder of files. Past 256 MiB it goes by sizes and dates instead of content."""
-    files = sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
+    if is_dicom_folder(path):
+        files = list(dicom_files(path))
+    else:
+        files = sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
     states = [file.stat() for file in files]
     by_content = sum(state.st_size for state in states) <= _HASHED_BYTES
     digest = hashlib.sha256()

@@ -203,4 +203,4 @@ class _TileWriter:
             {"made_from": made_from, "clipped": clipped, "parameters": restored.parameters, "diagnostics": diagnostics}
         )
         self.draft.set_note(name, note)
-        return note
+        return dict(note)

@@ -15,6 +15,7 @@ import filelock
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.codecs import BloscCodec
 
 from napari_deblur.arrays import AnyArray, Region, Shape
 from napari_deblur.errors import DeblurError, unknown_name
@@ -180,7 +181,7 @@ def _create_level(group: Any, level: int, letters: str, shape: Shape, block_shap
             "chunk_key_encoding": {"name": "v2", "separator": "/"},
         }
     else:
-        blosc = zarr.codecs.BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+        blosc = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
         settings = {"compressors": blosc, "dimension_names": list(letters.lower())}
     chunks = tuple(map(_chunk_side, shape, block_shape, wanted))
     return group.create_array(str(level), shape=shape, chunks=chunks, dtype=dtype, overwrite=True, **settings)

@@ -46,7 +46,7 @@ def _run_whole(job: Job, plane: Plane, picture: FloatArray | None) -> tuple[Floa
     if len(job.planes) == 1:
         if np.may_share_memory(block, window):
             block = block.copy()
-        return np.require(block, requirements="CWE"), report_of(restored)
+        return np.require(block, requirements=("C", "W")), report_of(restored)
     if picture is None:
         shape = [
             block.shape[axis] if axis in job.layout.blurred else size for axis, size in enumerate(job.layout.shape)

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -116,7 +115,7 @@ def _reach(profile: FloatArray) -> int:
 def checked_tile_shape(tile_shape: Any, plane_shape: Shape) -> Shape:
     """One side for each axis of a plane, from one for all or one for each of the last axes."""
     sides = list(tile_shape) if np.ndim(tile_shape) == 1 else [tile_shape] * len(plane_shape)
-    if not 0 < len(sides) <= len(plane_shape) or not all(isinstance(s, numbers.Integral) and s > 0 for s in sides):
+    if not 0 < len(sides) <= len(plane_shape) or not all(isinstance(s, int | np.integer) and s > 0 for s in sides):
         raise DeblurError(
             f"tile_shape={tile_shape!r} must be positive whole numbers, one for each of the PSF's "
             f"{len(plane_shape)} axes."

@@ -1,0 +1,107 @@
+"""The arguments that several commands share, and what was typed turned into values."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import typer
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.errors import DeblurError, unknown_name
+from napari_deblur.io import ImageData
+from napari_deblur.io.text_kernel import parse_kernel
+from napari_deblur.io.units import positive
+from napari_deblur.pipeline.psfs import BLIND
+from napari_deblur.registry import available
+
+IMAGE_PANEL = "What the file does not say, or says wrongly"
+
+
+def _described(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=IMAGE_PANEL)
+
+
+Axes: TypeAlias = Annotated[str | None, _described("LETTERS", "One letter an axis, such as TCZYX.")]
+Spacing: TypeAlias = Annotated[
+    str | None, _described("Z,Y,X", "Pixel size in micrometres: Z,Y,X or Y,X or one for Y and X.")
+]
+Na: TypeAlias = Annotated[str | None, _described("NUMBER", "Numerical aperture of the objective.")]
+Wavelength: TypeAlias = Annotated[
+    str | None, _described("NM,...", "Emission wavelength: one, or one for each channel.")
+]
+Excitation: TypeAlias = Annotated[str | None, _described("NM,...", "Excitation wavelength, likewise.")]
+ImmersionIndex: TypeAlias = Annotated[str | None, _described("NUMBER", "Refractive index of the immersion medium.")]
+SampleIndex: TypeAlias = Annotated[str | None, _described("NUMBER", "Refractive index of the specimen.")]
+Pinhole: TypeAlias = Annotated[str | None, _described("AU,...", "Diameter of the pinhole in Airy units.")]
+Scene: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Which image of a file with several: its name, or its number from 1.")
+]
+Overwrite: TypeAlias = Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")]
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    """The positive numbers in text such as `0.3,0.1,0.1` or `64x256x256`."""
+    values = [positive(word) for word in re.split(r"\s*[,x×]\s*|\s+", text.strip())]
+    if None in values:
+        raise DeblurError(f"{flag} takes positive numbers separated by commas, not {text!r}.")
+    return [value for value in values if value is not None]
+
+
+def spacing_of(text: str | None) -> dict[str, float]:
+    """The steps by axis letter."""
+    if text is None:
+        return {}
+    steps = numbers(text, "--spacing")
+    if len(steps) > 3:
+        raise DeblurError(f"--spacing takes Z,Y,X or Y,X or one number for Y and X, not {text!r}.")
+    steps = steps * 2 if len(steps) == 1 else steps
+    return dict(zip("ZYX"[-len(steps) :], steps, strict=True))
+
+
+def optics_of(base: Sequence[Any], /, **typed: str | None) -> tuple[dict[str, Any], ...]:
+    """One dict for all channels or one for each: `base` with what was typed over it."""
+    columns = {name: numbers(text, "--" + name.replace("_", "-")) for name, text in typed.items() if text is not None}
+    counts = {len(values) for values in (*columns.values(), base) if values}
+    if len(counts - {1}) > 1:
+        raise DeblurError("The optics differ in their number of channels. Give each one value, or one a channel.")
+    return tuple(
+        {
+            **(base[at % len(base)] if base else {}),
+            **{name: values[at % len(values)] for name, values in columns.items()},
+        }
+        for at in range(max(counts, default=0))
+    )
+
+
+def psf_source(text: str) -> str | Path | FloatArray:
+    """What `--psf` names: a model or `blind` as text, a file, or a kernel typed as numbers."""
+    if re.fullmatch(r"\s*\[.*\]\s*|[-+.\deE]+([\s,;]+[-+.\deE]+)+", text, re.DOTALL):
+        return parse_kernel(text)
+    name, models = text.partition(":")[0].strip(), [*available("psf"), BLIND]
+    if name in models and not Path(text).is_file():
+        return text
+    path = Path(text).expanduser()
+    if path.exists() or ("=" not in text and (path.suffix or len(path.parts) > 1)):
+        return path
+    raise unknown_name("PSF file or model", name, models)
+
+
+def chosen_scene(scenes: Sequence[ImageData], wanted: str | None, path: Path) -> ImageData:
+    """The one scene that is meant."""
+    if wanted is None and len(scenes) == 1:
+        return scenes[0]
+    for number, scene in enumerate(scenes, 1):
+        if wanted in (str(number), scene.name) or scene.name.endswith(f" {wanted}"):
+            return scene
+    listed = ", ".join(f"{number} ({scene.name})" for number, scene in enumerate(scenes[:12], 1))
+    fault = f"holds {len(scenes)} images" if wanted is None else f"has no image {wanted!r}"
+    raise DeblurError(f"{path} {fault}. Choose one with --scene: {listed}{', ...' * (len(scenes) > 12)}.")
+
+
+def refuse_to_replace(output: Path, sources: Sequence[Path]) -> None:
+    """Not even `--overwrite` lets an output take the place of what it is made from."""
+    for source in sources:
+        same = output.exists() and source.exists() and output.samefile(source)
+        if same or output.resolve() in source.resolve().parents:
+            raise DeblurError(f"The output {output} would replace the input {source}. Choose another name.")

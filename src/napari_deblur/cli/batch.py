@@ -1,0 +1,138 @@
+"""Runs a recipe over images: skips what is finished, goes on past a failure and sums up."""
+
+import hashlib
+import json
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from napari_deblur import io, progress
+from napari_deblur.arrays import float_dtype
+from napari_deblur.cli import terminal
+from napari_deblur.cli.arguments import chosen_scene, refuse_to_replace
+from napari_deblur.cli.listing import Item
+from napari_deblur.errors import DeblurError
+from napari_deblur.io.recipe import Recipe
+from napari_deblur.io.recipe_sources import checksum
+from napari_deblur.io.restoring import restore_data, restore_through_zarr, restore_to_zarr, with_report
+from napari_deblur.pipeline.cluster import active_client
+from napari_deblur.pipeline.memory import budget_of
+from napari_deblur.registry import lookup
+
+# An image and its result are held in memory while they take no more than this share of the budget.
+_IN_MEMORY_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One recipe with the settings of a run."""
+
+    recipe: Recipe
+    loaded: Recipe
+    """The recipe with its files read."""
+    scene: str | None
+    overwrite: bool
+    memory: str | None
+    dtype: str | None
+    zarr_version: str
+
+    @cached_property
+    def settings(self) -> str:
+        """All that decides an output but its input. The recipe's files count by their content."""
+        content = self.loaded.as_dict() | {"package_version": None, "dtype": self.dtype}
+        return json.dumps(content, sort_keys=True)
+
+    def run(self, items: Sequence[Item]) -> bool:
+        """Restore every item, and say whether all went well."""
+        protected = [*self.recipe.files(), *(item.source for item in items)]
+        tally: Counter[str] = Counter()
+        failed: list[str] = []
+        for number, item in enumerate(items, 1):
+            count = f"[{number}/{len(items)}] " if len(items) > 1 else ""
+            label = f"{count}{item.source}"
+            with _going_on(item, count, failed):
+                for scene, image, output in self._outputs(item):
+                    with _going_on(item, count, failed), terminal.showing_warnings(f"{label}: " if count else ""):
+                        refuse_to_replace(output, protected if output.exists() else [])
+                        job = hashlib.sha256(f"{self.settings} {checksum(item.source)} {scene}".encode()).hexdigest()
+                        tally[self._finish(image, output, job, label, f"{count}{item.source.name}")] += 1
+        if len(items) > 1 or tally.total() + len(failed) > 1:
+            names = f": {', '.join(dict.fromkeys(failed))}" if failed else "."
+            terminal.say(f"{tally['restored']} restored, {tally['skipped']} skipped, {len(failed)} failed{names}")
+        return not failed
+
+    def _outputs(self, item: Item) -> list[tuple[int, io.ImageData, Path]]:
+        """The scenes to restore, each with its number and its output."""
+        scenes = io.read(item.source, lazy=self.memory is not None or active_client() is not None)
+        one = self.scene is not None or item.extension is None
+        wanted = [chosen_scene(scenes, self.scene, item.source)] if one else scenes
+        return [
+            (number, image, item.output(number if len(scenes) > 1 else None))
+            for number, image in enumerate(scenes, 1)
+            if image in wanted
+        ]
+
+    def _finish(self, image: io.ImageData, output: Path, job: str, label: str, short_label: str) -> str:
+        if output.exists() and not self.overwrite:
+            if _job_of(output) != job:
+                raise DeblurError(
+                    f"{output} exists, and was not made from this input with these settings. "
+                    "Choose another name, or add --overwrite."
+                )
+            terminal.say(f"{label} -> {output}: skipped, as it is already finished.")
+            return "skipped"
+        start = time.perf_counter()
+        with terminal.progress_bar(short_label):
+            record = self._restore(image, output, {"job": job}).record or {}
+        report = record["report"]
+        terminal.say(f"{label} -> {output} in {time.perf_counter() - start:.1f} s. {report['summary']}")
+        if report.get("caution"):
+            terminal.warning(report["caution"])
+        return "restored"
+
+    def _restore(self, image: io.ImageData, output: Path, report: dict[str, str]) -> io.ImageData:
+        recipe, overwrite, memory, dtype = self.recipe, self.overwrite, self.memory, self.dtype
+        if lookup("method", recipe.method).keeps_shape:
+            if output.suffix.lower() == ".zarr":
+                version = self.zarr_version
+                return restore_to_zarr(
+                    image,
+                    recipe,
+                    output,
+                    overwrite=overwrite,
+                    memory=memory,
+                    dtype=dtype,
+                    version=version,
+                    report=report,
+                )
+            held = image.array.nbytes + image.array.size * float_dtype(image.array.dtype).itemsize
+            if active_client() is not None or held > _IN_MEMORY_SHARE * budget_of(memory):
+                return restore_through_zarr(
+                    image, recipe, output, overwrite=overwrite, memory=memory, dtype=dtype, report=report
+                )
+        with progress.stage(0, 0.95):
+            restored = with_report(restore_data(image, recipe, memory=memory), report)
+        with progress.stage(0.95, 1):
+            io.write(output, restored, overwrite=overwrite, dtype=dtype)
+        return restored
+
+
+@contextmanager
+def _going_on(item: Item, count: str, failed: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # whatever one image does, the others are restored
+        cause = terminal.cause(error)
+        terminal.error(count + (cause if str(item.source) in cause else f"{item.source}: {cause}"))
+        failed.append(item.source.name)
+
+
+def _job_of(output: Path) -> object:
+    """The digest of the input and settings that `output` was made from, if it can be read and says so."""
+    with suppress(DeblurError, KeyError, TypeError):
+        return (io.read(output, lazy=True)[0].record or {})["report"]["job"]
+    return None

@@ -1,0 +1,116 @@
+"""`napari-deblur psf` and `napari-deblur estimate`: a PSF from a model or from an image, saved to a file."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+import typer
+
+from napari_deblur import io, progress
+from napari_deblur.cli import arguments, terminal
+from napari_deblur.cli.strategy_flags import chosen_strategy
+from napari_deblur.errors import DeblurError
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.io.recipe import Recipe
+from napari_deblur.io.restoring import as_described
+from napari_deblur.pipeline.estimate import estimate_psf
+from napari_deblur.pipeline.psfs import channel_psfs
+from napari_deblur.psf.models import make_psf
+
+Output: TypeAlias = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="Where to save the PSF: a name ending in .ome.tif.")
+]
+
+
+def psf(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="Such as `gaussian:sigma=1.5` or `widefield`.")],
+    *,
+    output: Output,
+    like: Annotated[Path | None, typer.Option(metavar="IMAGE", help="Take spacing and optics from this image.")] = None,
+    scene: arguments.Scene = None,
+    overwrite: arguments.Overwrite = False,
+    axes: arguments.Axes = None,
+    spacing: arguments.Spacing = None,
+    na: arguments.Na = None,
+    wavelength: arguments.Wavelength = None,
+    excitation: arguments.Excitation = None,
+    immersion_index: arguments.ImmersionIndex = None,
+    sample_index: arguments.SampleIndex = None,
+    pinhole: arguments.Pinhole = None,
+) -> None:
+    """Build a PSF from a model and save it.
+
+    Example: `napari-deblur psf widefield --na 1.4 --wavelength 520 --spacing 0.2,0.065,0.065 -o psf.ome.tif`
+    """
+    typed = {"na": na, "wavelength": wavelength, "excitation": excitation, "pinhole": pinhole}
+    optics = arguments.optics_of((), **typed, immersion_index=immersion_index, sample_index=sample_index)
+    steps = arguments.spacing_of(spacing)
+    _check_output(output, like, overwrite)
+    with terminal.progress_bar(model):
+        if like is None:
+            grid, rank = tuple(steps.values()) or None, sum(letter in "ZYX" for letter in (axes or "").upper())
+            psfs = [make_psf(model, ndim=rank or None, spacing=grid, optics=each) for each in optics or [{}]]
+        else:
+            image = _described_image(like, scene, Recipe(model, axes=axes, spacing=steps, optics=optics))
+            psfs, steps = channel_psfs(image.array, model, image.axes, image.steps, image.optics)[1], image.spacing
+    _save(output, psfs, steps, overwrite)
+
+
+def estimate(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="A blurred image, or one of beads or of an edge.")],
+    *,
+    output: Output,
+    method: Annotated[
+        str, typer.Option("--method", "-m", metavar="NAME", help="An estimator of `napari-deblur methods`.")
+    ] = "auto",
+    scene: arguments.Scene = None,
+    overwrite: arguments.Overwrite = False,
+    axes: arguments.Axes = None,
+    spacing: arguments.Spacing = None,
+    options: Mapping[str, Any],
+) -> None:
+    """Find the PSF of each channel from an image and save it.
+
+    Example: `napari-deblur estimate beads.tif --method beads -o psf.ome.tif`
+    """
+    name, values = chosen_strategy(method, options)
+    _check_output(output, image, overwrite)
+    described = _described_image(image, scene, Recipe(None, axes=axes, spacing=arguments.spacing_of(spacing)))
+    channels, psfs = described.channels(), []
+    with terminal.progress_bar(image.name):
+        for done, channel in enumerate(channels):
+            with progress.stage(done / len(channels), (done + 1) / len(channels)):
+                psfs.append(estimate_psf(channel.array, name, axes=channel.axes, spacing=channel.steps, **values))
+    _save(output, psfs, described.spacing, overwrite)
+
+
+def _check_output(output: Path, source: Path | None, overwrite: bool) -> None:
+    """Before the work, which can take a while."""
+    arguments.refuse_to_replace(output, [source] if source else [])
+    if output.suffix.lower() not in (".tif", ".tiff", ".zarr"):
+        raise DeblurError(f"Cannot write {output}: a PSF's name must end in .ome.tif or .ome.zarr.")
+    if output.exists() and not overwrite:
+        raise DeblurError(f"{output} exists already. Choose another name, or add --overwrite.")
+
+
+def _described_image(path: Path, scene: str | None, overrides: Recipe) -> io.ImageData:
+    return as_described(arguments.chosen_scene(io.read(path, lazy=True), scene, path), overrides)
+
+
+def _save(path: Path, psfs: Sequence[Psf], spacing: Mapping[str, float], overwrite: bool) -> None:
+    """The channels are padded to one shape about their centres."""
+    shape = np.max([each.shape for each in psfs], axis=0)
+    before = [shape // 2 - np.array(each.shape) // 2 for each in psfs]
+    padded = [np.pad(p.array, np.transpose([b, shape - p.shape - b])) for p, b in zip(psfs, before, strict=True)]
+    letters = "ZYX"[-len(shape) :]
+    steps = dict(zip(letters, psfs[0].spacing, strict=True)) if psfs[0].spacing else spacing
+    array, axes = (padded[0], letters) if len(psfs) == 1 else (np.stack(padded), "C" + letters)
+    saved = io.ImageData(array, axes, {letter: steps[letter] for letter in letters if letter in steps}, "PSF")
+    io.write(path, saved, overwrite=overwrite)
+    for each in psfs:
+        if summary := each.diagnostics.get("summary"):
+            terminal.say(summary)
+        if caution := each.diagnostics.get("caution"):
+            terminal.warning(caution)
+    terminal.say(f"Saved a PSF of {' x '.join(map(str, array.shape))} ({axes}) to {path}.")

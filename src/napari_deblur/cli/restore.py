@@ -1,0 +1,163 @@
+"""`napari-deblur restore`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from napari_deblur.cli import arguments, terminal
+from napari_deblur.cli.batch import Batch
+from napari_deblur.cli.listing import items_of
+from napari_deblur.cli.strategy_flags import chosen_strategy
+from napari_deblur.errors import DeblurError
+from napari_deblur.io import recipe as recipes
+from napari_deblur.io.export import stored_dtype
+from napari_deblur.io.units import known
+from napari_deblur.pipeline.job import option_sets
+from napari_deblur.pipeline.memory import budget_of
+from napari_deblur.registry import lookup
+
+_CONNECT_SECONDS = 10
+
+
+def _option(panel: str, metavar: str, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+_MAIN, _FRAMES, _OUTPUT, _LARGE = "Options", "Corrections", "Output", "Large images"
+
+
+def restore(
+    inputs: Annotated[
+        list[Path] | None, typer.Argument(metavar="IMAGE...", help="Files, OME-Zarr stores, DICOM series or folders.")
+    ] = None,
+    *,
+    psf: Annotated[
+        list[str] | None,
+        _option(
+            _MAIN,
+            "PSF",
+            "A file, a model such as `gaussian:sigma=1.5` or `widefield`, a kernel such as `[1 2 1]`, "
+            "or `blind` to estimate it. Repeat it for one PSF a channel.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        _option(
+            _MAIN,
+            "PATH",
+            "A file ending in .ome.tif, .ome.zarr or .png, or a folder. By default beside the input.",
+            "--output",
+            "-o",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None, _option(_MAIN, "NAME", "One of `napari-deblur methods`. By default `auto`.", "--method", "-m")
+    ] = None,
+    recipe: Annotated[
+        Path | None, _option(_MAIN, "FILE", "A recipe, or an earlier output to repeat. Other options override it.")
+    ] = None,
+    save_recipe: Annotated[Path | None, _option(_MAIN, "FILE", "Save these settings as a recipe.")] = None,
+    scene: arguments.Scene = None,
+    overwrite: arguments.Overwrite = False,
+    axes: arguments.Axes = None,
+    spacing: arguments.Spacing = None,
+    na: arguments.Na = None,
+    wavelength: arguments.Wavelength = None,
+    excitation: arguments.Excitation = None,
+    immersion_index: arguments.ImmersionIndex = None,
+    sample_index: arguments.SampleIndex = None,
+    pinhole: arguments.Pinhole = None,
+    flat: Annotated[
+        Path | None, _option(_FRAMES, "FILE", "A frame taken with no specimen, or a stack of them.")
+    ] = None,
+    dark: Annotated[Path | None, _option(_FRAMES, "FILE", "A frame taken with no light, or a stack of them.")] = None,
+    psf_background: Annotated[
+        float | None, _option(_FRAMES, "NUMBER", "The camera offset on a measured PSF. By default it is estimated.")
+    ] = None,
+    format: Annotated[
+        Literal["ome.tif", "ome.zarr"], _option(_OUTPUT, "ome.tif|ome.zarr", "The format of outputs in a folder.")
+    ] = "ome.tif",
+    dtype: Annotated[str | None, _option(_OUTPUT, "TYPE", "Round and clip to a type such as uint16.")] = None,
+    zarr_version: Annotated[Literal["0.4", "0.5"], _option(_OUTPUT, "0.4|0.5", "The version of OME-Zarr.")] = "0.5",
+    memory: Annotated[
+        str | None, _option(_LARGE, "SIZE", "Working memory for each process, such as 2GB. By default half of all.")
+    ] = None,
+    tile_shape: Annotated[
+        str | None, _option(_LARGE, "Z,Y,X", "Restore in tiles of this shape. By default it follows from the memory.")
+    ] = None,
+    scheduler: Annotated[str | None, _option(_LARGE, "ADDRESS", "Run on the dask cluster at this address.")] = None,
+    options: Mapping[str, Any],
+) -> None:
+    """Restore an image, several, or a folder of them.
+
+    Example: `napari-deblur restore cells.tif --psf gaussian:sigma=1.5 -o sharp.ome.tif`
+    """
+    if psf is None and recipe is None:
+        raise typer.BadParameter("name a file, a model such as gaussian:sigma=1.5, or blind.", param_hint="--psf")
+    if not inputs and save_recipe is None:
+        raise typer.BadParameter("name an image or a folder to restore.", param_hint="IMAGE")
+    base = recipes.Recipe(psf=None) if recipe is None else recipes.load_recipe(recipe)
+    optics = {"na": na, "wavelength": wavelength, "excitation": excitation, "pinhole": pinhole}
+    typed = {
+        "psf": psf and tuple(map(arguments.psf_source, psf)),
+        "optics": arguments.optics_of(
+            base.optics, **optics, immersion_index=immersion_index, sample_index=sample_index
+        ),
+        "spacing": {**base.spacing, **arguments.spacing_of(spacing)},
+        "tile_shape": tile_shape and tuple(map(round, arguments.numbers(tile_shape, "--tile-shape"))),
+        "axes": axes,
+        "flat": flat,
+        "dark": dark,
+        "psf_background": psf_background,
+    }
+    settings = _with_method(replace(base, **known(typed)), method, options)
+
+    # Mistakes in the settings are reported once, not for each image.
+    budget_of(memory)
+    stored_dtype("float32", dtype)
+    batch = Batch(settings, settings.loaded(), scene, overwrite, memory, dtype, zarr_version)
+    items = items_of(inputs, output and output.expanduser(), format, settings.files()) if inputs else []
+    if save_recipe is not None:
+        arguments.refuse_to_replace(save_recipe, [*settings.files(), *(item.source for item in items)])
+        _save(save_recipe, settings, overwrite)
+    with _connected(scheduler):
+        if not batch.run(items):
+            raise typer.Exit(1)
+
+
+def _with_method(recipe: recipes.Recipe, method: str | None, options: Mapping[str, Any]) -> recipes.Recipe:
+    """Another method starts afresh: the values of one do not suit the next."""
+    name, typed = chosen_strategy(method or recipe.method, options)
+    parameters = {**(recipe.parameters if name == recipe.method else {}), **typed}
+    checked = option_sets(lookup("method", name), parameters)[0]
+    return replace(recipe, method=name, parameters=parameters | {option: checked[option] for option in typed})
+
+
+def _save(path: Path, recipe: recipes.Recipe, overwrite: bool) -> None:
+    """Finding the same recipe there is no fault, so that a command can be run again."""
+    if overwrite or not path.exists() or recipes.load_recipe(path).loaded().as_dict() != recipe.loaded().as_dict():
+        recipes.save_recipe(path, recipe, overwrite=overwrite)
+        terminal.say(f"Saved the recipe {path}.")
+
+
+@contextmanager
+def _connected(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        import distributed
+    except ImportError as error:
+        raise DeblurError('--scheduler needs the extra for clusters: pip install "napari-deblur[cluster]"') from error
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise DeblurError(f"Cannot reach a dask scheduler at {address}: {error}") from error
+    with client:
+        if not client.nthreads():
+            terminal.warning("The cluster has no workers yet. Waiting for one to join.")
+        yield

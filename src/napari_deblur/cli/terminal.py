@@ -1,0 +1,59 @@
+"""What the user sees: lines, warnings and progress bars. Names of files are never read as markup."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Column
+
+from napari_deblur import progress
+from napari_deblur.errors import DeblurError, collecting_warnings
+
+output = Console(markup=False, emoji=False, highlight=False)
+_messages = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def _line(text: str, console: Console) -> str:
+    """`text` on one line, in the characters that `console` can show."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return printable.encode(console.encoding, "replace").decode(console.encoding)
+
+
+def say(text: str) -> None:
+    output.print(_line(text, output), soft_wrap=True)
+
+
+def warning(text: str) -> None:
+    _messages.print(_line(f"warning: {text}", _messages), style="yellow", soft_wrap=True)
+
+
+def error(text: str) -> None:
+    _messages.print(_line(f"error: {text}", _messages), style="red", soft_wrap=True)
+
+
+def cause(failure: Exception) -> str:
+    """A failure in words. Only a refusal explains itself without its type."""
+    if isinstance(failure, MemoryError):
+        return "The memory ran out. Set a lower budget with --memory."
+    return str(failure) if isinstance(failure, DeblurError) else f"{type(failure).__name__}: {failure}"
+
+
+@contextmanager
+def showing_warnings(prefix: str = "") -> Iterator[None]:
+    """Print each distinct warning of the work inside, if it succeeds: a failure gets one line."""
+    with collecting_warnings() as messages:
+        yield
+    for message in dict.fromkeys(messages):
+        warning(prefix + message)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[None]:
+    """Follow the work inside with a bar, where there is a terminal to draw it on."""
+    name = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=40))
+    columns = name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=_messages, transient=True, disable=not _messages.is_terminal) as bars:
+        task = bars.add_task(_line(label, _messages), total=1)
+        with progress.listening(lambda fraction: bars.update(task, completed=fraction)):
+            yield
