@@ -2,6 +2,51 @@ name: napari-deblur
 display_name: Deblur
 contributions:
   commands:
+    - id: napari-deblur.deblur
+      title: Deblur
+      python_name: napari_deblur.widgets.deblur:DeblurWidget
+    - id: napari-deblur.blind
+      title: Blind Deblur
+      python_name: napari_deblur.widgets.blind:BlindWidget
+    - id: napari-deblur.make_psf
+      title: Make PSF
+      python_name: napari_deblur.widgets.make_psf:MakePsfWidget
+    - id: napari-deblur.compare
+      title: Compare
+      python_name: napari_deblur.widgets.compare:CompareWidget
+    - id: napari-deblur.simulate
+      title: Simulate
+      python_name: napari_deblur.widgets.simulate:SimulateWidget
+    - id: napari-deblur.auto
+      title: Automatic
+      python_name: napari_deblur.widgets.filters:auto
+    - id: napari-deblur.wiener
+      title: Wiener
+      python_name: napari_deblur.widgets.filters:wiener
+    - id: napari-deblur.richardson_lucy
+      title: Richardson-Lucy
+      python_name: napari_deblur.widgets.filters:richardson_lucy
+    - id: napari-deblur.total_variation
+      title: Total variation
+      python_name: napari_deblur.widgets.filters:total_variation
+    - id: napari-deblur.tikhonov
+      title: Tikhonov
+      python_name: napari_deblur.widgets.filters:tikhonov
+    - id: napari-deblur.cgls
+      title: CGLS
+      python_name: napari_deblur.widgets.filters:cgls
+    - id: napari-deblur.pseudoinverse
+      title: Pseudoinverse
+      python_name: napari_deblur.widgets.filters:pseudoinverse
+    - id: napari-deblur.kronecker_tsvd
+      title: Kronecker TSVD
+      python_name: napari_deblur.widgets.filters:kronecker_tsvd
+    - id: napari-deblur.truncated_eigen
+      title: Truncated eigensystem
+      python_name: napari_deblur.widgets.filters:truncated_eigen
+    - id: napari-deblur.polynomial_division
+      title: Polynomial division
+      python_name: napari_deblur.widgets.filters:polynomial_division
     - id: napari-deblur.read
       title: Open with spacing and optics
       python_name: napari_deblur.plugin.reader:get_reader
@@ -67,3 +112,65 @@ contributions:
     - command: napari-deblur.sample_full_convolution
       key: full-convolution
       display_name: Full convolution, for gcd
+  widgets:
+    - command: napari-deblur.deblur
+      display_name: Deblur
+    - command: napari-deblur.blind
+      display_name: Blind Deblur
+    - command: napari-deblur.make_psf
+      display_name: Make PSF
+    - command: napari-deblur.compare
+      display_name: Compare
+    - command: napari-deblur.simulate
+      display_name: Simulate
+    - command: napari-deblur.auto
+      display_name: Automatic
+    - command: napari-deblur.wiener
+      display_name: Wiener
+    - command: napari-deblur.richardson_lucy
+      display_name: Richardson-Lucy
+    - command: napari-deblur.total_variation
+      display_name: Total variation
+    - command: napari-deblur.tikhonov
+      display_name: Tikhonov
+    - command: napari-deblur.cgls
+      display_name: CGLS
+    - command: napari-deblur.pseudoinverse
+      display_name: Pseudoinverse
+    - command: napari-deblur.kronecker_tsvd
+      display_name: Kronecker TSVD
+    - command: napari-deblur.truncated_eigen
+      display_name: Truncated eigensystem
+    - command: napari-deblur.polynomial_division
+      display_name: Polynomial division
+  submenus:
+    - id: napari-deblur/filters
+      label: Deblur
+  menus:
+    napari/layers/filter:
+      - submenu: napari-deblur/filters
+    napari-deblur/filters:
+      - command: napari-deblur.deblur
+        group: 1_widgets
+      - command: napari-deblur.blind
+        group: 1_widgets
+      - command: napari-deblur.auto
+        group: 2_methods
+      - command: napari-deblur.wiener
+        group: 2_methods
+      - command: napari-deblur.richardson_lucy
+        group: 2_methods
+      - command: napari-deblur.total_variation
+        group: 2_methods
+      - command: napari-deblur.tikhonov
+        group: 2_methods
+      - command: napari-deblur.cgls
+        group: 2_methods
+      - command: napari-deblur.pseudoinverse
+        group: 2_methods
+      - command: napari-deblur.kronecker_tsvd
+        group: 2_methods
+      - command: napari-deblur.truncated_eigen
+        group: 2_methods
+      - command: napari-deblur.polynomial_division
+        group: 2_methods

@@ -13,6 +13,7 @@ from napari_deblur.pipeline.blur import blur
 from napari_deblur.pipeline.estimate import estimate_psf
 from napari_deblur.pipeline.restore import restore
 from napari_deblur.pipeline.result import Result
+from napari_deblur.plugin.layers import restore_layer
 from napari_deblur.psf.models import make_psf
 from napari_deblur.registry import available, register
 
@@ -36,4 +37,5 @@ __all__ = [
     "metrics",
     "register",
     "restore",
+    "restore_layer",
 ]

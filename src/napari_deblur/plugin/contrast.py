@@ -1,0 +1,40 @@
+"""Contrast limits for a restored image."""
+
+import math
+
+import numpy as np
+
+from napari_deblur.arrays import AnyArray, FloatArray
+from napari_deblur.pipeline.source import is_lazy
+from napari_deblur.plugin.regions import capped, resized, whole
+
+_SAMPLE_SIZE = 1 << 18
+# Undershoot beside a bright spot may fall below the limits, but few of the spots may rise above them.
+_SHARES = (0.05, 0.9998)
+_NOTICED_SHIFT = 0.25
+
+
+def sampled(array: AnyArray, *, in_one_piece: bool = False) -> FloatArray:
+    """Some finite values of `array`, from all over it or from its middle."""
+    shape = tuple(array.shape)
+    if in_one_piece:
+        part = array[resized(whole(shape), capped(shape, _SAMPLE_SIZE), shape)]
+    else:
+        steps = (math.ceil(size / kept) for size, kept in zip(shape, capped(shape, _SAMPLE_SIZE), strict=True))
+        part = array[tuple(slice(None, None, step) for step in steps)]
+    values = np.asarray(part, dtype=np.float64).ravel()
+    return values[np.isfinite(values)]
+
+
+def matching_limits(limits: tuple[float, float], before: AnyArray, after: AnyArray) -> tuple[float, float]:
+    """The source's `limits`, so that the two compare fairly, unless much of the result would burn out.
+
+    Deconvolution gathers a fluorescence stack's haze into peaks several times as bright.
+    """
+    old, new = (sampled(array, in_one_piece=is_lazy(after)) for array in (before, after))
+    if not (old.size and new.size):
+        return limits
+    shares = np.clip([np.mean(old < limits[0]), np.mean(old <= limits[1])], *_SHARES)
+    shifts = np.quantile(new, shares) - np.quantile(old, shares)
+    low, high = np.where(np.abs(shifts) > _NOTICED_SHIFT * (limits[1] - limits[0]), shifts + limits, limits)
+    return (float(low), float(high)) if low < high else limits

@@ -1,0 +1,60 @@
+"""A small part of an image, restored by itself for a quick look."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from napari_deblur.arrays import Region, Shape
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.io.recipe import Recipe
+from napari_deblur.plugin.regions import capped, resized, sides, within
+from napari_deblur.plugin.restoration import Restoration, flat_fielded, restored
+from napari_deblur.plugin.source import Source
+
+_MOST_PIXELS = {1: 576**2, 2: 576**2, 3: 160**2}
+_MOST_VOXELS = 24 * 160**2
+# Around the plane on screen, so many are kept so that the slider can move a little with no new run.
+_PLANES = 7
+_MARGINS = {1: 24, 2: 24, 3: 8}
+
+
+def focus(region: Region, rank: int, shape: Shape) -> Region:
+    """The middle of `region`, as much as a PSF of `rank` axes can be undone on in a moment."""
+    is_volume = sum(side > 1 for side in sides(region)) > 2
+    return resized(region, capped(sides(region), _MOST_VOXELS if is_volume else _MOST_PIXELS[rank]), shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """`core` is the part of the image to be shown. `source` holds `window`: that and the pixels that blur into it."""
+
+    source: Source
+    psfs: tuple[Psf, ...]
+    core: Region
+    window: Region
+
+    @classmethod
+    def of(cls, source: Source, recipe: Recipe, psfs: Sequence[Psf], region: Region, *, framed: bool = True) -> Self:
+        """Read `region` into memory. Unless `framed`, its edges on screen become the image's boundary."""
+        source = flat_fielded(source, recipe)
+        core, window = list(sides(region)), list(sides(region))
+        for axis, taps in zip(source.blurred_axes(psfs[0]), psfs[0].shape, strict=True):
+            is_slider = core[axis] == 1
+            core[axis] = _PLANES if is_slider else core[axis]
+            window[axis] = core[axis] + 2 * min(taps // 2, _MARGINS[psfs[0].ndim]) * (framed or is_slider)
+        kept = resized(region, core, source.shape)
+        read = resized(kept, window, source.shape)
+        part = source.cropped(read)
+        return cls(part.holding(np.asarray(part.image.array)), source.channels_in(read, psfs), kept, read)
+
+    def restored(self, recipe: Recipe) -> Restoration:
+        """The core, restored by the method and options of `recipe`."""
+        done = restored(self.source, Recipe(self.psfs, recipe.method, recipe.parameters))
+        inner = within(self.core, self.window)
+        if inner is None or done.source.shape != self.source.shape:
+            return done
+        return replace(
+            done, source=done.source.cropped(inner), image=replace(done.image, array=done.image.array[inner])
+        )

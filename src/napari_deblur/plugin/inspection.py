@@ -1,0 +1,63 @@
+"""Checks on a restoration that need no true image: its spectrum and its residual."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_deblur.arrays import FloatArray
+from napari_deblur.imaging.periodogram import periodogram
+from napari_deblur.pipeline.blur import blur
+from napari_deblur.pipeline.checks import clean_plane
+from napari_deblur.plugin.contrast import sampled
+from napari_deblur.plugin.layer_data import LayerData
+from napari_deblur.plugin.regions import resized, whole
+from napari_deblur.plugin.restoration import Restoration, flat_fielded
+
+_SPECTRUM_SIDE = 384
+_SMALLEST_SIDE = 8
+_RESIDUAL_RANGE = 4
+_MOST_LAZY_SIDES = {2: 1024, 3: 192}
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """The amplitude at each frequency, in cycles a pixel, averaged over directions."""
+
+    frequency: FloatArray
+    before: FloatArray
+    after: FloatArray
+
+
+def spectra(done: Restoration) -> Spectra | None:
+    """Of the middle of the middle plane, or None if that is too small to have one."""
+    axes, shape = done.image.axes, tuple(done.image.array.shape)
+    plane = [axes.index(letter) for letter in "ZYX" if letter in axes][-2:]
+    if len(plane) < 2 or min(shape[axis] for axis in plane) < _SMALLEST_SIDE:
+        return None
+    region = resized(whole(shape), [_SPECTRUM_SIDE if axis in plane else 1 for axis in range(len(shape))], shape)
+    before, after = (
+        periodogram(clean_plane(np.squeeze(np.asarray(array[region], dtype=np.float64)))[0], np.ones((1, 1)))
+        for array in (done.source.image.array, done.image.array)
+    )
+    # Past a radius of 2, only the corners of the spectrum are left.
+    kept = before.radius < 2
+    frequency = np.arcsin(before.radius[kept] / 2) / np.pi
+    return Spectra(frequency, np.sqrt(before.power[kept]), np.sqrt(after.power[kept]))
+
+
+def residual(done: Restoration) -> tuple[LayerData, float]:
+    """The image minus the result blurred again, and its root mean square. Of a lazy image, only the middle."""
+    source, result, psfs = flat_fielded(done.source, done.recipe), done.image.array, done.psfs
+    if source.is_large:
+        blurred = source.blurred_axes(psfs[0])
+        wanted = [
+            _MOST_LAZY_SIDES.get(len(blurred), 1024) if axis in blurred else 1 for axis in range(len(source.shape))
+        ]
+        region = resized(whole(source.shape), wanted, source.shape)
+        source, result, psfs = source.cropped(region), result[region], source.channels_in(region, psfs)
+    difference = np.asarray(source.image.array) - blur(np.asarray(result), psfs, axes=source.image.axes)
+    values = sampled(difference)
+    spread = float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+    reach = _RESIDUAL_RANGE * spread or 1.0
+    look = {"colormap": "gray", "contrast_limits": (-reach, reach), "gamma": 1.0, "blending": "translucent"}
+    return source.layer_data([difference], f"{source.image.name} residual", "residual", **look), spread

@@ -1,0 +1,96 @@
+"""A recipe run on a layer's image, and the layer that comes of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_deblur.imaging.psf import Psf
+from napari_deblur.io.image_data import ImageData
+from napari_deblur.io.recipe import Recipe, make_record
+from napari_deblur.io.restoring import restore_to_zarr
+from napari_deblur.pipeline.flat_field import corrected
+from napari_deblur.pipeline.psfs import channel_psfs
+from napari_deblur.pipeline.restore import restore
+from napari_deblur.pipeline.source import is_lazy
+from napari_deblur.plugin.contrast import matching_limits
+from napari_deblur.plugin.layer_data import LayerData
+from napari_deblur.plugin.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Restoration:
+    """A result, with the part of its source that it lies on and the contrast `limits` to show it in."""
+
+    source: Source
+    recipe: Recipe
+    image: ImageData
+    psfs: tuple[Psf, ...]
+    parameters: Mapping[str, Any]
+    diagnostics: Mapping[str, Any]
+    limits: tuple[float, float]
+
+    def layer_data(self, name: str = "", role: str = "result", **look: Any) -> LayerData:
+        method = "" if self.recipe.method == "auto" else f" ({self.recipe.method})"
+        name = name or f"{self.source.image.name} restored{method}"
+        levels = [self.image.array, *self.image.levels]
+        return self.source.layer_data(levels, name, role, self.image.record, contrast_limits=self.limits, **look)
+
+
+def flat_fielded(source: Source, recipe: Recipe) -> Source:
+    """`source` as `recipe` describes it, corrected by its flat and dark frames."""
+    frames = recipe.loaded()
+    return source.described_by(recipe).holding(corrected(source.image.array, frames.flat, frames.dark))
+
+
+def ready_psfs(source: Source, recipe: Recipe) -> tuple[Psf, ...]:
+    """The PSFs that `recipe` comes to on `source`: built, estimated or mended."""
+    image = source.described_by(recipe).image
+    psf = recipe.loaded().psf
+    return tuple(channel_psfs(image.array, psf, image.axes, image.steps, image.optics, recipe.psf_background)[1])
+
+
+def restored(source: Source, recipe: Recipe, memory: float | str | None = None) -> Restoration:
+    """Restore in memory, or lazily if the image is lazy."""
+    source, ready = source.described_by(recipe), recipe.loaded()
+    image = source.image
+    result = restore(
+        image.array,
+        ready.psf,
+        ready.method,
+        image.axes,
+        image.steps,
+        ready.tile_shape,
+        optics=image.optics,
+        flat=ready.flat,
+        dark=ready.dark,
+        psf_background=ready.psf_background,
+        memory=memory,
+        **ready.parameters,
+    )
+    window = tuple(source.attributes["contrast_limits"])
+    if is_lazy(result.image):  # its automatic values are not chosen until it is computed
+        record = recipe.as_dict()
+    else:
+        record, window = make_record(recipe, result), matching_limits(window, image.array, result.image)
+    if (kept := result.image.shape) != image.array.shape:
+        starts = (np.subtract(image.array.shape, kept) + 1) // 2
+        source = source.cropped(tuple(slice(at, at + size) for at, size in zip(starts, kept, strict=True)))
+    psfs = result.psf if isinstance(result.psf, tuple) else (result.psf,)
+    picture = replace(image, array=result.image, levels=(), record=record)
+    return Restoration(source, recipe, picture, psfs, result.parameters, result.diagnostics, window)
+
+
+def restored_to_store(
+    source: Source, recipe: Recipe, store: str | Path, memory: float | str | None = None
+) -> Restoration:
+    """Restore at full resolution into an OME-Zarr store."""
+    source = source.described_by(recipe)
+    stored = restore_to_zarr(source.image, recipe, store, memory=memory)
+    assert stored.record is not None
+    exact = Recipe.from_dict(stored.record)
+    window = matching_limits(source.attributes["contrast_limits"], source.image.array, stored.array)
+    psfs = ready_psfs(source, exact)
+    return Restoration(source, recipe, stored, psfs, exact.parameters, stored.record["report"], window)

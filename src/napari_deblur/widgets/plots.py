@@ -1,0 +1,99 @@
+"""Line plots in the colours of napari's theme."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.utils.theme import get_theme
+from numpy.typing import ArrayLike
+from qtpy.QtGui import QShowEvent
+
+from napari_deblur.widgets.layout import Column
+
+_HEIGHT = 170
+_LINE_COLOURS = ("#4c9be8", "#e8883a", "#3fa66b")
+_LOG_FROM_RATIO = 200
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Lines over one x axis. `chosen` is marked on the first."""
+
+    x: ArrayLike
+    lines: Mapping[str, ArrayLike]
+    x_label: str
+    y_label: str
+    chosen: float | None = None
+    spectrum: bool = False
+    """Linear in x and logarithmic in y, where other charts take the scales that suit their values."""
+
+    @classmethod
+    def of_curve(cls, curve: Mapping[str, Any]) -> "Chart":
+        """The chart of a strategy's `diagnostics["curve"]`."""
+        return cls(curve["x"], {"": curve["y"]}, curve["x_label"], curve["y_label"], curve.get("chosen"))
+
+
+def _scale(values: ArrayLike, ratio: float = _LOG_FROM_RATIO) -> str:
+    numbers = np.asarray(values, dtype=float)
+    numbers = numbers[np.isfinite(numbers)]
+    return "log" if numbers.size and 0 < ratio * numbers.min() < numbers.max() else "linear"
+
+
+class Plots(Column):
+    """Charts one under the other. matplotlib is loaded and draws only once they are on screen."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self.charts: Sequence[Chart] = ()
+        self.canvas: Any = None
+        viewer.events.theme.connect(self._draw)
+
+    def plot(self, charts: Sequence[Chart]) -> None:
+        self.charts = charts
+        self._draw()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._draw()
+
+    def _draw(self, _event: object = None) -> None:
+        if not self.isVisible() or not (self.charts or self.canvas):
+            return
+        if self.canvas is None:
+            from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+            from matplotlib.figure import Figure
+
+            self.canvas = FigureCanvasQTAgg(Figure(layout="constrained"))  # type: ignore[no-untyped-call]
+            self.canvas.wheelEvent = lambda event: event.ignore()  # the wheel scrolls the dock
+            self.add(self.canvas)
+        theme, figure = get_theme(self._viewer.theme), self.canvas.figure
+        figure.clear()
+        figure.set_facecolor(theme.background.as_hex())
+        self.canvas.setVisible(bool(self.charts))
+        self.canvas.setFixedHeight(_HEIGHT * max(len(self.charts), 1))
+        for place, chart in enumerate(self.charts, start=1):
+            _draw_chart(figure.add_subplot(len(self.charts), 1, place), chart, theme.text.as_hex())
+        self.canvas.draw_idle()
+
+
+def _draw_chart(axes: Any, chart: Chart, ink: str) -> None:
+    x = np.asarray(chart.x, dtype=float)
+    order = np.argsort(x)
+    lines = [np.asarray(y, dtype=float)[order] for y in chart.lines.values()]
+    for name, y, colour in zip(chart.lines, lines, _LINE_COLOURS, strict=False):
+        axes.plot(x[order], y, color=colour, linewidth=1.4, label=name)
+    if chart.chosen is not None and x.size:
+        height = np.interp(chart.chosen, x[order], lines[0])
+        axes.plot(chart.chosen, height, "o", color=_LINE_COLOURS[1], label=f"chosen: {chart.chosen:.3g}")
+    evenly_spaced = x.size > 2 and np.allclose(np.diff(x), x[1] - x[0])
+    axes.set_xscale("linear" if evenly_spaced or chart.spectrum else _scale(x))
+    axes.set_yscale(_scale(lines, 1 if chart.spectrum else _LOG_FROM_RATIO))
+    axes.set_facecolor("none")
+    axes.set_xlabel(chart.x_label, color=ink, fontsize=8, parse_math=False)
+    axes.set_ylabel(chart.y_label, color=ink, fontsize=8, parse_math=False)
+    axes.tick_params(which="both", colors=ink, labelsize=7)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[:].set_color(ink)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False, fontsize=8, labelcolor=ink)
