@@ -3,7 +3,8 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from napari_deblur.io.dicom_frames import DicomFile
 from napari_deblur.io.formats import dicom_files
 from napari_deblur.io.image_data import ImageData, scene_name
 from napari_deblur.io.limits import LAZY_BYTES, check_memory
+from napari_deblur.io.reading import cause_of
 from napari_deblur.io.units import known, micrometres
 
 _PROJECTIONS = ("CR", "DX", "MG", "RF", "XA", "IO", "PX", "RG")
@@ -51,16 +53,27 @@ def read_series(paths: Sequence[Path], source: Path, *, lazy: bool) -> list[Imag
 def _series_in(paths: Sequence[Path]) -> list[list[DicomFile]]:
     """The files that stack with each other, in the order of their instance numbers."""
     groups = defaultdict(list)
-    for file in map(DicomFile, paths):
+    for path in paths:
         progress.report(0)
-        if file.is_image:
-            file.check_size()
+        with _naming_slice(path, len(paths) > 1):
+            file = DicomFile(path)
+            if not file.is_image and len(paths) > 1 and _is_known_non_image(file):
+                continue
+            file.check()
             geometry = np.round(file.numbers("ImageOrientationPatient") + file.numbers("PixelSpacing"), 3)
             kind = file.header.get("SeriesInstanceUID"), file.header.get("PhotometricInterpretation")
             groups[(*kind, file.frame_shape, *geometry)].append(file)
-        elif not (len(paths) > 1 and _is_known_non_image(file)):
-            raise DeblurError(f"{file.path.name} holds no image. It is cut off, or not a DICOM image")
     return [sorted(files, key=lambda file: file.numbers("InstanceNumber")) for files in groups.values()]
+
+
+@contextmanager
+def _naming_slice(path: Path, one_of_many: bool) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if one_of_many:
+            raise DeblurError(f"in {path.name}, {cause_of(error)}") from error
+        raise
 
 
 def _is_known_non_image(file: DicomFile) -> bool:
@@ -118,7 +131,8 @@ def _frames(files: Sequence[DicomFile], lazy: bool) -> AnyArray:
     loaded = []
     for done, file in enumerate(files):
         progress.report(done / len(files))
-        loaded.append(file.load())
+        with _naming_slice(file.path, len(files) > 1):
+            loaded.append(file.load())
     return np.concatenate(loaded) if len(loaded) > 1 else loaded[0]
 
 

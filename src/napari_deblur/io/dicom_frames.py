@@ -56,7 +56,10 @@ class DicomFile:
     def _has_palette(self) -> bool:
         return bool(self.header.get("PhotometricInterpretation") == "PALETTE COLOR")
 
-    def check_size(self) -> None:
+    def check(self) -> None:
+        """Refuse a file that has no image, or cannot hold the one it claims."""
+        if not self.is_image:
+            raise DeblurError("it holds no image: it is cut off, or another kind of DICOM file")
         syntax = self.header.file_meta.TransferSyntaxUID
         compressed = syntax.is_compressed or syntax.is_deflated
         shape = (self.frames, self.header.Rows, self.header.Columns)
@@ -93,7 +96,7 @@ class DicomFile:
         """All frames along a first axis, through the palette, the modality table or the slope and intercept."""
         dataset = _dataset(self.path, pixels=True)
         if not any(keyword in dataset for keyword in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
-            raise DeblurError(f"{self.path.name} is cut off or has no pixels")
+            raise DeblurError("it is cut off or has no pixels")
         stored = pixel_array(dataset, decoding_plugin=plugin_for(dataset.file_meta.TransferSyntaxUID))
         if self._has_palette:
             stored = apply_color_lut(stored, dataset)[..., :3]

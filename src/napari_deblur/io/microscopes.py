@@ -1,6 +1,5 @@
 """CZI, ND2, LIF and DeltaVision, through bioio's readers."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -36,7 +35,10 @@ def _scene(reader: Any, kind: str, path: Path, scene: str | None, lazy: bool) ->
     axes = "".join(letter for letter, length in sizes.items() if length > 1 or letter == "X")
     array = array[tuple(slice(None) if letter in axes else 0 for letter in sizes)]
     steps = {letter: positive(abs(step or 0)) for letter, step in reader.physical_pixel_sizes._asdict().items()}
-    optics = _OPTICS[kind](reader)
+    if kind == "lif":
+        optics = _leica_optics(reader, path)
+    else:
+        optics = _deltavision_optics(reader) if kind == "dv" else _ome_optics(reader)
     names = tuple(map(str, reader.channel_names or ()))
     if kind == "dv":
         names = tuple(f"{each['wavelength']:g} nm" for each in optics if each)
@@ -82,9 +84,10 @@ def _deltavision_optics(reader: Any) -> _Optics:
     return tuple({"wavelength": each, "model": "widefield"} if each else {} for each in wavelengths)
 
 
-def _leica_optics(reader: Any) -> _Optics:
+def _leica_optics(reader: Any, path: Path) -> _Optics:
     """The objective's values, and for a confocal scan the middle of each active detector's band."""
-    settings = reader.scene_root.find(".//*[@NumericalAperture]")
+    with from_extra("liffile", "bioio-lif").LifFile(path) as file:
+        settings = file.images[reader.current_scene_index].xml_element.find(".//*[@NumericalAperture]")
     if settings is None:
         return ()
     shared = {
@@ -99,11 +102,3 @@ def _leica_optics(reader: Any) -> _Optics:
     channels = reader.dims["C"][0]
     wavelengths = middles if len(middles) == channels else [0] * channels
     return tuple(known(shared | {"wavelength": positive(wavelength)}) for wavelength in wavelengths)
-
-
-_OPTICS: dict[str, Callable[[Any], _Optics]] = {
-    "czi": _ome_optics,
-    "nd2": _ome_optics,
-    "dv": _deltavision_optics,
-    "lif": _leica_optics,
-}

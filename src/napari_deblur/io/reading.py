@@ -48,7 +48,7 @@ def _naming_failure(path: Path) -> Iterator[None]:
     except progress.Cancelled:
         raise
     except Exception as error:  # Parsers meet a damaged file with errors of every type.
-        raise DeblurError(f"Cannot read {path}: {_cause(error)}.") from error
+        raise DeblurError(f"Cannot read {path}: {cause_of(error)}.") from error
 
 
 def _scenes(path: Path, lazy: bool) -> list[ImageData]:
@@ -78,7 +78,8 @@ def _checked(scene: ImageData) -> ImageData:
     return scene
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
+    """Why reading failed, as a clause on one line."""
     text = " ".join(str(error).split()).rstrip(".")
     if isinstance(error, DeblurError):
         return text

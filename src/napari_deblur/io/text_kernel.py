@@ -24,6 +24,7 @@ _WORD = re.compile(r"(?<![\d.,])[^\W\d_]|[^\W\d_]{2}")
 _BRACKETS = re.compile(r"\[[-+\[\]\d\s.,;/eE]*\]")
 _DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/({_DECIMAL})| ?(%))?")
+_FAILED_VALUE = re.compile(r"(?i)[-+]?(nan|inf|n/?a|#.+)")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
 
 
@@ -61,6 +62,8 @@ def parse_kernel(text: str) -> FloatArray:
     texts = [_COMMENT.sub("", line) for line in text.translate(_LOOKALIKES).splitlines()]
     lines = _bracketed("\n".join(texts)) or [_Line(number, line) for number, line in enumerate(texts, 1)]
     lines = [line for line in lines if line.text.strip(" \t,;|\"'-=")]
+    while lines and not any(map(_is_value, _tokens(lines[-1]))) and _WORD.search(lines[-1].text):
+        lines.pop()
     titles = _count_titles(lines)
     if titles == len(lines):
         raise DeblurError("it holds no rows of numbers")
@@ -102,9 +105,13 @@ def _tokens(line: _Line) -> list[str]:
     return re.findall(r"[^\s,;|\"]+", line.text)
 
 
+def _is_value(token: str) -> bool:
+    return bool(_NUMBER.fullmatch(token) or _FAILED_VALUE.fullmatch(token))
+
+
 def _is_mostly_numbers(line: _Line) -> bool:
     tokens = _tokens(line)
-    return 2 * sum(_NUMBER.fullmatch(token) is not None for token in tokens) > len(tokens)
+    return 2 * sum(map(_is_value, tokens)) > len(tokens)
 
 
 def _refuse_planes(lines: list[_Line]) -> None:
@@ -134,7 +141,7 @@ def _rows(lines: list[_Line]) -> list[_Row]:
         separator = ","
     if separator is None:
         return [_Row(line.number, [cell.strip("\"',") for cell in line.text.split() if cell != ","]) for line in lines]
-    table = csv.reader((line.text for line in lines), delimiter=separator, skipinitialspace=True)
+    table = [next(csv.reader([line.text], delimiter=separator, skipinitialspace=True)) for line in lines]
     rows = [_Row(line.number, [cell.strip(" \t'") for cell in cells]) for line, cells in zip(lines, table, strict=True)]
     if separator == ",":
         _refuse_split_decimals(rows)

@@ -26,9 +26,9 @@ class Sample:
     method: str = "auto"
 
     def layers(self) -> list[LayerData]:
-        """The PSF, hidden, under the image, which so ends up as the selected layer."""
+        """The image, then its PSF, hidden. napari fits the view to the first layer."""
         ((weights, attributes, kind),) = to_layer_data(self.psf)
-        return [(weights, attributes | {"visible": False, "colormap": "magma"}, kind), *to_layer_data(self.image)]
+        return [*to_layer_data(self.image), (weights, attributes | {"visible": False, "colormap": "magma"}, kind)]
 
 
 def _sample(image: ImageData, psf: FloatArray, truth: FloatArray, method: str = "auto") -> Sample:

@@ -19,12 +19,12 @@ def is_corner_centred(psf: FloatArray) -> bool:
     """Whether the PSF is stored as an FFT takes it: cut through its middle, and wrapped around the edges."""
     heights = psf - max(float(psf.min()), 0.0)
     profiles = [_profile(heights, axis) for axis, size in enumerate(psf.shape) if size > 1]
-    wrapped = [_wraps(profile) for profile in profiles]
+    wrapped = [_wraps(profile, alone=len(profiles) == 1) for profile in profiles]
     sharp = [profile[1:].max() <= 1e-3 * profile[0] for profile in profiles]
     return any(wrapped) and all(a or b for a, b in zip(wrapped, sharp, strict=True))
 
 
-def _wraps(profile: FloatArray) -> bool:
+def _wraps(profile: FloatArray, *, alone: bool) -> bool:
     """Whether the profile runs on from its last entry to its first, and dies away in its middle."""
     if len(profile) < 4:
         return False
@@ -32,6 +32,9 @@ def _wraps(profile: FloatArray) -> bool:
     middle = profile[(len(profile) - 1) // 2 + (len(profile) == 4) : (len(profile) + 3) // 2].max()
     if profile.argmax() == 0 and np.allclose(profile[1:], profile[:0:-1], rtol=1e-3, atol=0):
         return bool(seam > 1.2 * middle)
+    # With no second axis to confirm it, a dip in the middle may be chance, unless a single peak results.
+    if alone and (len(profile) < 7 or np.abs(np.diff(np.fft.fftshift(profile))).sum() > 2.01 * profile.max()):
+        return False
     # A kernel that mirrors about its own middle is a double image, however empty that middle is.
     is_double_image = len(profile) % 2 and np.allclose(profile, profile[::-1], rtol=1e-3, atol=0)
     return bool(seam > max(10 * middle, 0.02 * profile.max()) and not is_double_image)

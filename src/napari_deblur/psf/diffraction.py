@@ -59,14 +59,21 @@ class Focus:
         travel = paraxial + np.linspace(-reach, reach, min(2 * math.ceil(50 * reach / self.axial_period) + 1, 2001))
         return float(travel[self._intensity(travel, np.zeros(1)).argmax()])
 
+    def _rays(self, count: int) -> tuple[FloatArray, FloatArray]:
+        """Angles in the immersion medium with their weights, split at the critical angle, where the field has a kink."""
+        ends = np.arcsin(np.unique([0, min(self.sample_index, self.na), self.na]) / self.immersion_index)
+        nodes, weights = special.roots_legendre(count)
+        return (ends[:-1, None] + np.outer(np.diff(ends), (nodes + 1) / 2)).ravel(), np.outer(
+            np.diff(ends), weights
+        ).ravel()
+
     def _intensity(self, travel: FloatArray, radii: FloatArray) -> FloatArray:
         """Intensity when the objective has moved `travel` towards the sample from focus on the coverslip."""
         wavenumber, outer, inner = 2 * np.pi / self.wavelength, self.immersion_index, self.sample_index
         defocus = np.abs(travel - self.depth * outer / inner).max()
         # Enough rays to follow the phase across the pupil.
         phase_range = wavenumber * self.na * (radii.max() + defocus + self.smear)
-        nodes, weights = special.roots_legendre(min(_FEWEST_RAYS + math.ceil(phase_range), _MOST_RAYS))
-        angles = (nodes + 1) / 2 * math.asin(self.na / outer)
+        angles, weights = self._rays(min(_FEWEST_RAYS + math.ceil(phase_range), _MOST_RAYS))
         sin, cos = np.sin(angles), np.cos(angles)
         sin_inside = outer * sin / inner
         cos_inside = np.sqrt(1 - sin_inside**2 + 0j)  # imaginary beyond the critical angle, where rays die away

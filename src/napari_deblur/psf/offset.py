@@ -3,12 +3,16 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import BoolArray, FloatArray, along
+from napari_deblur.arrays import BoolArray, FloatArray, Shape, along
 
 _RIM_SHARE = 0.3
 _SMALLEST_MEASURED = 9
+# A camera's offset is at least this share of the largest value it can record. A fainter floor is the PSF's own.
+_FAINTEST_OFFSET = 1e-3
 _SMOOTHING_WIDTHS = (1, 2, 4)
 _SIGNIFICANCE = 4.0
+_DEEPEST_NOISE = 7
+_FAINTEST_ISLAND = 0.02
 
 
 def spread(values: FloatArray) -> float:
@@ -18,33 +22,38 @@ def spread(values: FloatArray) -> float:
     return float(np.sqrt(np.mean(np.square(typical, dtype=np.float64))))
 
 
-def _rim(shape: tuple[int, ...]) -> BoolArray:
+def clipped_mean(values: FloatArray) -> float:
+    """The mean without outliers. A median of counts may be half a count off, and that in every voxel."""
+    return float(values[np.abs(values - np.median(values)) <= 3.5 * spread(values)].mean(dtype=np.float64))
+
+
+def rim_of(shape: Shape) -> BoolArray:
     """The pixels farthest from the optical axis. Along that axis, light from out of focus never dies away."""
     lateral = shape[-2:]
     distances = sum(along(np.linspace(-1, 1, size) ** 2, axis, len(lateral)) for axis, size in enumerate(lateral))
     return np.broadcast_to(distances >= np.quantile(distances, 1 - _RIM_SHARE), shape)
 
 
-def rim_level(psf: FloatArray) -> float:
-    """The mean of the rim, without outliers. A median of counts may be half a count off, in every voxel."""
-    rim = psf[_rim(psf.shape)]
-    return float(rim[np.abs(rim - np.median(rim)) <= 3.5 * spread(rim)].mean(dtype=np.float64))
+def _white_noise(psf: FloatArray, rim: BoolArray) -> float:
+    axis = psf.ndim - 1 if psf.shape[-1] > 1 else int(np.argmax(psf.shape))
+    bends = ndimage.correlate1d(psf, [1, -2, 1], axis)[rim]
+    noise = spread(bends) / 6**0.5
+    # A smooth tail bends too, but mostly one way, and little beside its own unevenness.
+    is_noise = min(np.mean(bends < 0), np.mean(bends > 0)) > 0.15 and noise > 0.3 * spread(psf[rim])
+    return noise if is_noise and noise > 1e-6 * psf.max() else 0.0
 
 
 def camera_offset(psf: FloatArray) -> float | None:
     """The level of the even floor on which a measured spot stands, or None if this is no such spot."""
     if any(1 < size < _SMALLEST_MEASURED for size in psf.shape[-2:]) or psf.size < _SMALLEST_MEASURED:
         return None
-    rim = _rim(psf.shape)
-    level, unevenness = rim_level(psf), spread(psf[rim])
-    axis = psf.ndim - 1 if psf.shape[-1] > 1 else int(np.argmax(psf.shape))
-    noise = spread(ndimage.correlate1d(psf, [1, -2, 1], axis)[rim]) / np.sqrt(6)
-    is_noisy = noise > 0.3 * unevenness and noise > 1e-9 * psf.max()
+    rim = rim_of(psf.shape)
+    level, unevenness, noise = clipped_mean(psf[rim]), spread(psf[rim]), _white_noise(psf, rim)
     # The tails of a model keep falling, and a box or a nearly flat kernel has no spot.
-    is_even = unevenness <= 2 * noise + 0.03 * level
-    has_spot = psf.max() - level > max(10 * unevenness, (0.2 if is_noisy else 1) * level)
-    has_offset = level > max(2 * noise, 1e-5 * psf.max())
-    was_subtracted = is_noisy and np.mean(psf[rim] < 0) > 0.2
+    is_even = unevenness <= 2 * noise + 0.03 * abs(level)
+    has_spot = psf.max() - level > max(10 * unevenness, (0.2 if noise else 1) * level)
+    has_offset = level > max(2 * noise, _FAINTEST_OFFSET * psf.max())
+    was_subtracted = np.mean(psf[rim] < 0) > 0.2 and psf.min() > -_DEEPEST_NOISE * noise
     return level if is_even and has_spot and (has_offset or was_subtracted) else None
 
 
@@ -53,22 +62,17 @@ def without_floor(psf: FloatArray, level: float) -> FloatArray:
 
     Merely clipping at zero would leave half the noise as a haze, which in a stack outweighs the spot.
     """
-    rim = _rim(psf.shape)
+    rim = rim_of(psf.shape)
     signal = finer = psf - level
-    kept = np.zeros_like(signal)
-    if spread(np.diff(signal[rim], 2) if np.count_nonzero(rim) > 2 else signal) <= 1e-6 * signal.max():
+    if max(psf.shape) < _SMALLEST_MEASURED or not _white_noise(signal, rim):
         return np.maximum(signal, 0)
+    kept = np.zeros_like(signal)
     for width in _SMOOTHING_WIDTHS:
         coarser = ndimage.gaussian_filter(signal, width)
-        kept += _significant(finer - coarser, rim, grown=True)
+        detail = finer - coarser
+        # The zero crossings between strong values belong to the spot too.
+        kept += detail * (ndimage.maximum_filter(np.abs(detail), 3) > _SIGNIFICANCE * spread(detail[rim]))
         finer = coarser
-    cleaned: FloatArray = np.maximum(kept + _significant(finer, rim, grown=False), 0)
-    return cleaned
-
-
-def _significant(layer: FloatArray, rim: BoolArray, *, grown: bool) -> FloatArray:
-    """`layer` where it stands out of its noise, and zero elsewhere."""
-    strength = np.abs(layer)
-    if grown:  # the zero crossings between strong values belong to the spot too
-        strength = ndimage.maximum_filter(strength, 3)
-    return np.where(strength > _SIGNIFICANCE * spread(layer[rim]), layer, 0)
+    kept += finer * (finer > _SIGNIFICANCE * spread(finer[rim]))
+    islands, _ = ndimage.label(kept > 0)
+    return np.where(np.isin(islands, islands[kept > _FAINTEST_ISLAND * max(kept.max(), 0)]), kept, 0)
