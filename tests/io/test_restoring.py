@@ -18,7 +18,7 @@ PIXELS = np.random.default_rng(0).random((2, 100, 150), np.float32)
 IMAGE = io.ImageData(da.from_array(PIXELS, chunks=(1, 30, 150)), "CYX", {"Y": 0.5, "X": 0.5})
 KERNEL = np.outer([1, 2, 1], [1, 2, 1]) / 16
 RECIPE = Recipe(KERNEL, "counted", tile_shape=(50, 50))
-TILES, CHOICES = 12, 2
+TILE_SHAPES = {(66, 66), (66, 82)}
 
 
 class Counted:
@@ -28,7 +28,8 @@ class Counted:
         self.calls, self.limit = [], np.inf
 
     def run(self, image, psf, weight: float = 1.0):
-        self.calls.append(image.shape)
+        if image.shape in TILE_SHAPES:  # and not a trial of the margins
+            self.calls.append(image.shape)
         if len(self.calls) > self.limit:
             raise InterruptedError
         return weight * ndimage.convolve(image, psf)
@@ -42,7 +43,7 @@ def counted():
 
 
 def interrupt(counted, path):
-    counted.limit = 8
+    counted.limit = 7
     with pytest.raises(InterruptedError):
         restore_to_zarr(IMAGE, RECIPE, path)
     counted.calls, counted.limit = [], np.inf
@@ -65,7 +66,7 @@ def test_a_broken_run_is_no_store_and_goes_on_at_the_tile(tmp_path, counted):
             io.read(draft)
 
     resumed = restore_to_zarr(IMAGE, RECIPE, tmp_path / "a.zarr")
-    assert len(counted.calls) == CHOICES + TILES - done
+    assert len(counted.calls) == 12 - done
     np.testing.assert_allclose(resumed.array, ndimage.convolve(PIXELS, KERNEL[None]), rtol=1e-6)
     assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]
 

@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -28,9 +29,13 @@ def cluster():
     quiet = {"dashboard_address": None, "silence_logs": 50}
     # Even with no dashboard the scheduler serves HTTP, by default on every interface.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=scheduler, **quiet
-    ) as cluster:
+    # A worker tries a dead peer for this long before it asks the scheduler.
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=scheduler, **quiet
+        ) as cluster,
+    ):
         yield cluster
 
 

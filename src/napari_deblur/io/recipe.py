@@ -43,6 +43,7 @@ class _Document(pydantic.BaseModel, extra="forbid"):
     flat: dict[str, Any] | None = None
     dark: dict[str, Any] | None = None
     tile_shape: list[pydantic.PositiveInt] | None = None
+    memory: pydantic.PositiveInt | None = None
     report: dict[str, Any] = {}
 
 
@@ -64,7 +65,7 @@ class Recipe:
         What overrides the file's axes.
     flat, dark
         Frames to correct the image by: arrays or `Path`s.
-    psf_background, tile_shape
+    psf_background, tile_shape, memory
         As in `restore`.
     """
 
@@ -78,6 +79,7 @@ class Recipe:
     dark: Any = None
     psf_background: float | None = None
     tile_shape: tuple[int, ...] | None = None
+    memory: int | None = None
 
     def files(self) -> list[Path]:
         """The files that this recipe names."""
@@ -101,7 +103,7 @@ class Recipe:
             "parameters": plain(self.parameters),
             **{
                 name: plain(getattr(self, name))
-                for name in ("psf_background", "optics", "spacing", "axes", "tile_shape")
+                for name in ("psf_background", "optics", "spacing", "axes", "tile_shape", "memory")
             },
             "psf": psfs[0] if len(psfs) == 1 else psfs,
             **{name: sources.entry_of(getattr(self, name), folder) for name in ("flat", "dark")},
@@ -125,6 +127,7 @@ class Recipe:
             dark=sources.source_of(document.dark, folder),
             psf_background=document.psf_background,
             tile_shape=tuple(document.tile_shape) if document.tile_shape else None,
+            memory=document.memory,
         )
 
 
@@ -157,7 +160,7 @@ def _validated(content: Any) -> _Document:
 def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     """What an output carries: `recipe` with every value that was chosen, which makes `result` again."""
     known = {*lookup("method", result.method).options, "background"}
-    used = _each(result.psf)
+    used, planes = _each(result.psf), result.diagnostics.get("planes", [result.diagnostics])
     estimated = any(isinstance(source, str) and source.partition(":")[0] == BLIND for source in _each(recipe.psf))
     exact = replace(
         recipe,
@@ -165,6 +168,7 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
         method=result.method,
         parameters={name: value for name, value in result.parameters.items() if name in known},
         tile_shape=result.diagnostics.get("tile_shape"),
+        memory=next((plane["memory"] for plane in planes if "memory" in plane), None),
     )
     report = {name: result.diagnostics[name] for name in ("summary", "caution", "notes") if name in result.diagnostics}
     report["psfs"] = [{"name": psf.name, "shape": psf.shape, "parameters": psf.parameters} for psf in used]

@@ -22,11 +22,11 @@ from napari_deblur.io.reading import read
 from napari_deblur.io.recipe import Recipe, make_record
 from napari_deblur.io.writing import write
 from napari_deblur.methods.contract import Restored
-from napari_deblur.pipeline import eager
 from napari_deblur.pipeline.axes import checked_axes
 from napari_deblur.pipeline.job import Job, plan
-from napari_deblur.pipeline.restore import result_of
+from napari_deblur.pipeline.restore import result_of, run
 from napari_deblur.pipeline.result import Result
+from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.pipeline.tiles import Tile
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def _planned(image: ImageData, recipe: Recipe, memory: float | str | None) -> Jo
         spacing=image.steps,
         tile_shape=ready.tile_shape,
         optics=image.optics,
-        memory=memory,
+        memory=ready.memory if memory is None else memory,
         flat=ready.flat,
         dark=ready.dark,
         psf_background=ready.psf_background,
@@ -72,11 +72,15 @@ def _output(image: ImageData, recipe: Recipe, result: Result) -> ImageData:
     return replace(image, array=result.image, levels=(), window=window, record=make_record(recipe, result))
 
 
+def run_recipe(image: ImageData, recipe: Recipe, *, memory: float | str | None = None) -> Result:
+    """What `restore` gives for `image` with the arguments in `recipe`: lazy for a lazy image."""
+    return run(_planned(as_described(image, recipe), recipe, memory), lazy=is_lazy(image.array))
+
+
 def restore_data(image: ImageData, recipe: Recipe, *, memory: float | str | None = None) -> ImageData:
     """Restore `image` now, into memory. The result has its axes, spacing and optics, and the record."""
     image = as_described(image, recipe)
-    job = _planned(image, recipe, memory)
-    return _output(image, recipe, result_of(job, *eager.run(job)))
+    return _output(image, recipe, run(_planned(image, recipe, memory), lazy=False))
 
 
 def restore_to_zarr(

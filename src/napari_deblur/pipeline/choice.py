@@ -1,8 +1,11 @@
 """The automatic values of a tiled plane, chosen once so that its tiles match."""
 
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +14,14 @@ from napari_deblur.imaging.background import background_level, block_means
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline.job import Job, Plane
+from napari_deblur.pipeline.overlap import tried_margins, widenings
 from napari_deblur.pipeline.plane import restore_plane
 
 # Parts that start at multiples of this hold the same blocks as the whole plane does.
 _ALIGNMENT = 64
 # Of a plane with more pixels than this, the block means are thinned out.
 _SURVEYED_SIZE = 1 << 28
+_VISIBLE_SHARE = 0.01
 
 
 def survey_regions(job: Job, plane: Plane) -> list[Region]:
@@ -47,15 +52,40 @@ def survey(plane: Plane, region: Region) -> FloatArray:
 
 def choose(job: Job, plane: Plane, surveys: Sequence[FloatArray]) -> Restored:
     """Run the method on the sample on which it would choose its values if it had the whole plane."""
-    assert plane.psf is not None
-    options = dict(plane.options)
+    psf, options = plane.psf, dict(plane.options)
+    assert psf is not None
     if surveys:
         options["background"] = background_level(np.concatenate(surveys))
-    sample = plane.source[sample_region(plane.source, plane.psf.shape)]
-    return report_of(restore_plane(job.method, sample, plane.psf, options), without="missing")
+    region = functools.cache(lambda: sample_region(plane.source, psf.shape))
+    parameters, diagnostics = job.method.defaults | options, {}
+    if any(value is None for value in parameters.values()):
+        chosen = restore_plane(job.method, plane.source[region()], psf, options)
+        parameters = chosen.parameters
+        diagnostics = {name: value for name, value in chosen.diagnostics.items() if name != "missing"}
+    diagnostics["margins"] = job.tiling.margins
+    if psf.ndim <= 2:  # on a volume, a trial would cost as much as several tiles
+        diagnostics |= _overlap(
+            job, plane, region(), lambda window: restore_plane(job.method, window, psf, parameters).image
+        )
+    return Restored(np.empty(0), parameters, diagnostics)
 
 
-def report_of(restored: Restored, without: str = "") -> Restored:
-    """`restored` with no pixels, and without one of its diagnostics."""
-    diagnostics = {name: value for name, value in restored.diagnostics.items() if name != without}
-    return Restored(np.empty(0), restored.parameters, diagnostics)
+def _overlap(job: Job, plane: Plane, place: Region, restore: Callable[[FloatArray], FloatArray]) -> dict[str, Any]:
+    """The `margins` for this plane, the `memory` if that limited them, and a note on `seams` if they fall short."""
+    useful = [job.tiling, *widenings(job.tiling)]
+    fitting = [tiling for tiling in useful if job.footprint(tiling.window_shape) <= job.budget]
+    margins, unsettled = tried_margins(plane.source, place, fitting, restore)
+    found: dict[str, Any] = {"margins": margins}
+    if len(fitting) < len(useful) and margins == fitting[-1].margins:
+        found["memory"] = job.budget
+    if unsettled > _VISIBLE_SHARE and replace(job.tiling, margins=margins).cut_axes:
+        found["seams"] = (
+            f"This blur is undone from pixels further away than the tiles overlap, so they may differ by about "
+            f"{unsettled:.1%} where they meet. Use larger tiles, more memory or a lower strength."
+        )
+    return found
+
+
+def report_of(restored: Restored) -> Restored:
+    """`restored` with no pixels."""
+    return replace(restored, image=np.empty(0))

@@ -30,9 +30,9 @@ def run(job: Job) -> tuple[FloatArray, list[list[Restored]]]:
 
 
 def _check_room(job: Job) -> None:
-    if (size := math.prod(job.layout.shape) * job.dtype.itemsize) + job.tile_bytes > machine_memory():
+    if (size := math.prod(job.layout.shape) * job.dtype.itemsize) + job.tile_bytes() > machine_memory():
         raise DeblurError(
-            f"The result needs {size_text(size)} of memory and the work {size_text(job.tile_bytes)} more, but there "
+            f"The result needs {size_text(size)} of memory and the work {size_text(job.tile_bytes())} more, but there "
             f"is {size_text(machine_memory())}. Pass a dask array, or restore into an OME-Zarr store."
         )
 
@@ -70,7 +70,7 @@ def _run_tiles(job: Job, plane: Plane, picture: FloatArray) -> list[Restored]:
                 surveys.append(survey(plane, region))
             chosen = choose(job, plane, surveys)
     target, reports = picture[plane.source.index].transpose(job.layout.to_psf_order), []
-    for done, tile in enumerate(job.tiling, 1):
+    for done, tile in enumerate(job.tiling_for(chosen), 1):
         with progress.stage(done / steps, (done + 1) / steps):
             restored = job.restore_window(plane, tile, plane.source[tile.window], chosen)
         target[tile.core] = restored.image

@@ -1,7 +1,8 @@
 """A job as a dask graph, which runs alike on threads and on a cluster."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -41,7 +42,7 @@ def tile_graph(job: Job, work: TileWork) -> TileGraph:
     graph = TileGraph(f"restore-{token}", {f"job-{token}": DataNode(f"job-{token}", job)}, [], [])
 
     def add(key: Key, function: Callable[..., Any], *arguments: Any) -> Key:
-        graph.tasks[key] = Task(key, _within_budget, function, TaskRef(f"job-{token}"), *arguments)
+        graph.tasks[key] = Task(key, function, TaskRef(f"job-{token}"), *arguments)
         return key
 
     for number, plane in enumerate(job.planes):
@@ -55,7 +56,7 @@ def tile_graph(job: Job, work: TileWork) -> TileGraph:
         for tile in job.tiling:
             position = dict(zip(job.layout.blurred, tile.position, strict=True))
             block: list[Any] = [position.get(axis, at) for axis, at in enumerate(plane.source.index)]
-            keys.append(add((graph.name, *block), work, number, tile, values))
+            keys.append(add((graph.name, *block), _run_tile, work, number, tile.position, values))
         graph.tile_keys.append(keys)
         graph.choice_keys.append(chosen)
     return graph
@@ -79,25 +80,30 @@ def report_graph(job: Job) -> tuple[dict[Key, Any], list[Key]]:
     return graph.tasks, [chosen or keys[0] for chosen, keys in zip(graph.choice_keys, graph.tile_keys, strict=True)]
 
 
-def _within_budget(function: Callable[..., Any], job: Job, *arguments: Any) -> Any:
-    with admitted(job.tile_bytes, job.budget), parallel.limited(_share_of_cores(job)):
-        progress.report(0)
-        return function(job, *arguments)
-
-
-def _share_of_cores(job: Job) -> int:
+@contextmanager
+def _within_budget(job: Job, need: int) -> Iterator[None]:
     """Tiles that run side by side split the cores, and a tile that fills the budget has them all."""
     worker = current_worker()
-    cores: int = parallel.workers() if worker is None else worker.state.nthreads
-    return cores // min(max(job.budget // job.tile_bytes, 1), len(job.planes) * len(job.tiling))
+    cores = parallel.workers() if worker is None else worker.state.nthreads
+    side_by_side = min(max(job.budget // need, 1), len(job.planes) * len(job.tiling))
+    with admitted(need, job.budget), parallel.limited(cores // side_by_side):
+        progress.checkpoint()
+        yield
 
 
 def _survey(job: Job, number: int, region: Region) -> FloatArray:
-    return choice.survey(job.planes[number], region)
+    with _within_budget(job, job.tile_bytes()):
+        return choice.survey(job.planes[number], region)
 
 
 def _choose(job: Job, number: int, surveys: list[FloatArray]) -> Restored:
-    return choice.choose(job, job.planes[number], surveys)
+    with _within_budget(job, job.tile_bytes()):
+        return choice.choose(job, job.planes[number], surveys)
+
+
+def _run_tile(job: Job, work: TileWork, number: int, position: tuple[int, ...], chosen: Restored | None) -> Any:
+    with _within_budget(job, job.tile_bytes(chosen)):
+        return work(job, number, job.tiling_for(chosen).at(position), chosen)
 
 
 def _restored(job: Job, number: int, tile: Tile, chosen: Restored | None) -> Restored:
@@ -113,5 +119,7 @@ def _pixels(job: Job, number: int, tile: Tile, chosen: Restored | None) -> Float
     restored = _restored(job, number, tile, chosen)
     if missing := restored.diagnostics.get("missing"):
         warn(missing_note(missing))
+    if "seams" in restored.diagnostics and not any(tile.position):
+        warn(restored.diagnostics["seams"])
     # A copy, so that the window's margins are not kept alive with it.
     return np.array(job.planes[number].source.in_image_order(restored.image), order="C")

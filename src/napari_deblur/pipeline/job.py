@@ -1,7 +1,7 @@
 """A restoration, planned but not yet run: its planes, their options and their tiles."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from napari_deblur.pipeline.axes import Layout
 from napari_deblur.pipeline.checks import checked_image
 from napari_deblur.pipeline.flat_field import corrected
 from napari_deblur.pipeline.memory import budget_of, size_text
+from napari_deblur.pipeline.overlap import psf_margins
 from napari_deblur.pipeline.plane import checked_options, restore_plane
 from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
 from napari_deblur.pipeline.result import PerPlane
 from napari_deblur.pipeline.shipping import PluggedIn
-from napari_deblur.pipeline.source import PlaneSource, is_lazy
+from napari_deblur.pipeline.source import PlaneSource
 from napari_deblur.registry import Strategy, lookup
 
 # Under these a cut through the image is a false edge that rings far into the tile.
@@ -46,9 +47,16 @@ class Job:
     planes: Sequence[Plane]
     dtype: np.dtype[np.floating[Any]]
     tiling: tiles.Tiling
-    tile_bytes: int
+    footprint: tiles.Footprint
     budget: int
     notes: Sequence[str]
+
+    def tiling_for(self, chosen: Restored | None) -> tiles.Tiling:
+        """The tiles of a plane, with the margins that were chosen for it."""
+        return self.tiling if chosen is None else replace(self.tiling, margins=chosen.diagnostics["margins"])
+
+    def tile_bytes(self, chosen: Restored | None = None) -> int:
+        return self.footprint(self.tiling_for(chosen).window_shape)
 
     def restore_window(self, plane: Plane, tile: tiles.Tile, window: NDArray[Any], chosen: Restored | None) -> Restored:
         """The core of `tile`, from the pixels of its window and the values `chosen` for the whole plane."""
@@ -57,10 +65,10 @@ class Job:
         if chosen is None:
             return restore_plane(self.method, window, plane.psf, plane.options)
         restored = restore_plane(self.method, window, plane.psf, chosen.parameters)
-        diagnostics = dict(chosen.diagnostics)
+        diagnostics = restored.diagnostics | chosen.diagnostics
         if "missing" in restored.diagnostics:
             diagnostics["missing"] = int(np.count_nonzero(~np.isfinite(window[tile.kept])))
-        return Restored(restored.image[tile.kept], chosen.parameters, diagnostics)
+        return Restored(restored.image[tile.kept], restored.parameters | chosen.parameters, diagnostics)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "method": (PluggedIn(), self.method.name)}
@@ -93,8 +101,8 @@ def plan(
 
     dtype = float_dtype(image.dtype)
     psf_shape = tuple(map(max, zip(*(each.shape for each in psfs), strict=True)))
-    # A lazy image's window is one more array, since it is not in memory already.
-    footprint = tiles.Footprint(psf_shape, (strategy.working_arrays + is_lazy(image)) * dtype.itemsize)
+    # The window is one more array: it is read or copied.
+    footprint = tiles.Footprint(psf_shape, (strategy.working_arrays + 1) * dtype.itemsize)
     wanted = _wanted_tile_shape(tile_shape, layout)
     tiling = _tiling(layout, psfs, wanted, footprint, budget, _obstacle(strategy, sets))
 
@@ -103,7 +111,7 @@ def plan(
         notes.append(f"Tiles of {wanted} would be mostly overlap with this PSF, so {tiling.tile_shape} was used.")
     planes = _planes(image, layout, psfs, sets)
     used = psfs[0] if len(psfs) == 1 else tuple(psfs)
-    return Job(strategy, layout, used, planes, dtype, tiling, footprint(tiling.window_shape), budget, notes)
+    return Job(strategy, layout, used, planes, dtype, tiling, footprint, budget, notes)
 
 
 def option_sets(method: Strategy, options: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -171,7 +179,7 @@ def _tiling(
             f"{obstacle}, and a whole plane of {shape} needs about {size_text(footprint(shape))}, over the memory "
             f"budget of {size_text(budget)}. Raise `memory`, crop the image, or use 'auto', which tiles."
         )
-    margins = tuple(map(max, zip(*(tiles.margins_of(each.array) for each in psfs), strict=True)))
+    margins = tuple(map(max, zip(*(psf_margins(each.array) for each in psfs), strict=True)))
     if wanted is None:
         return tiles.fitted_tiling(shape, margins, footprint, budget)
     tiling = tiles.workable_tiling(shape, wanted, margins)

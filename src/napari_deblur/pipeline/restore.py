@@ -81,21 +81,26 @@ def restore(
         dark=dark,
         psf_background=psf_background,
     )
-    return _lazy_result(job) if is_lazy(image) else result_of(job, *eager.run(job))
+    return run(job, lazy=is_lazy(image))
+
+
+def run(job: Job, *, lazy: bool) -> Result:
+    """The result of `job`, computed now or when it is read."""
+    return _lazy_result(job) if lazy else result_of(job, *eager.run(job))
 
 
 def result_of(job: Job, image: AnyArray, reports: Sequence[Sequence[Restored]]) -> Result:
     """The result of a finished job, from the reports of the tiles of each plane."""
     planes = [tiles for tiles, plane in zip(reports, job.planes, strict=True) if plane.psf is not None]
     counts = [sum(tile.diagnostics.get("missing", 0) for tile in tiles) for tiles in planes]
-    notes = list(job.notes)
-    if any(counts):
-        notes.append(missing_note(sum(counts)))
-        warn(notes[-1])
+    cautions = [missing_note(sum(counts))] if any(counts) else []
+    cautions += [tiles[0].diagnostics["seams"] for tiles in planes if "seams" in tiles[0].diagnostics][:1]
+    for caution in cautions:
+        warn(caution)
     each = [tiles[0].diagnostics | ({"missing": n} if n else {}) for tiles, n in zip(planes, counts, strict=True)]
-    diagnostics = merged_diagnostics(each, notes)
+    diagnostics = merged_diagnostics(each, [*job.notes, *cautions])
     if not job.tiling.is_whole:
-        diagnostics |= {"tile_shape": job.tiling.tile_shape, "margins": job.tiling.margins, "tiles": len(job.tiling)}
+        diagnostics |= {"tile_shape": job.tiling.tile_shape, "tiles": len(job.tiling)}
     progress.report(1)
     parameters = merged_parameters([tiles[0].parameters for tiles in planes])
     return Result(image, job.psf, job.method.name, parameters, diagnostics)

@@ -5,12 +5,12 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.arrays import FloatArray, Region, Shape
+from napari_deblur.arrays import Region, Shape
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.fourier import padded_shape
 from napari_deblur.pipeline.memory import size_text
@@ -31,6 +31,12 @@ class Tile:
     position: tuple[int, ...]
     core: Region
     window: Region
+
+    @classmethod
+    def around(cls, position: tuple[int, ...], core: Region, margins: Shape, shape: Shape) -> Self:
+        """The tile with `margins` around `core`, as far as a plane of `shape` goes."""
+        spans = zip(core, margins, shape, strict=True)
+        return cls(position, core, tuple(slice(max(c.start - m, 0), min(c.stop + m, size)) for c, m, size in spans))
 
     @property
     def kept(self) -> Region:
@@ -55,6 +61,12 @@ class Tiling:
         return self.tile_shape == self.shape
 
     @property
+    def cut_axes(self) -> list[int]:
+        """The blurred axes along which some window ends before the plane does."""
+        spans = enumerate(zip(self.counts, self.tile_shape, self.margins, strict=True))
+        return [axis for axis, (count, side, margin) in spans if 0 < margin < (count - 1) * side]
+
+    @property
     def window_shape(self) -> Shape:
         """The shape of the largest window."""
         return tuple(map(_widest_window, self.shape, self.tile_shape, self.margins))
@@ -63,23 +75,23 @@ class Tiling:
         return math.prod(self.counts)
 
     def __iter__(self) -> Iterator[Tile]:
-        for position in itertools.product(*map(range, self.counts)):
-            cores, windows = zip(*map(_span, position, self.shape, self.tile_shape, self.margins), strict=True)
-            yield Tile(position, cores, windows)
+        return map(self.at, itertools.product(*map(range, self.counts)))
+
+    def at(self, position: tuple[int, ...]) -> Tile:
+        spans = zip(position, self.tile_shape, self.shape, strict=True)
+        core = tuple(slice(index * side, min((index + 1) * side, size)) for index, side, size in spans)
+        return Tile.around(position, core, self.margins, self.shape)
 
 
 def whole(shape: Shape) -> Tiling:
     return Tiling(shape, shape, (0,) * len(shape))
 
 
-def _span(index: int, size: int, side: int, margin: int) -> tuple[slice, slice]:
-    start, stop = index * side, min((index + 1) * side, size)
-    return slice(start, stop), slice(max(start - margin, 0), min(stop + margin, size))
-
-
 def _widest_window(size: int, side: int, margin: int) -> int:
-    windows = (_span(index, size, side, margin)[1] for index in range(min(math.ceil(size / side), 3)))
-    return max(int(window.stop - window.start) for window in windows)
+    """That of the first tile with a whole margin before it, or of the tile before that."""
+    first = math.ceil(margin / side)
+    starts = (side * index for index in (max(first - 1, 0), first) if side * index < size)
+    return max((min(start + side + margin, size) - max(start - margin, 0) for start in starts), default=size)
 
 
 @dataclass(frozen=True)
@@ -92,24 +104,6 @@ class Footprint:
 
     def __call__(self, shape: Sequence[int]) -> int:
         return self.pixel_bytes * math.prod(padded_shape(shape, self.psf_shape))
-
-
-def margins_of(psf: FloatArray) -> Shape:
-    """How far along each axis a cut in the image disturbs its restoration."""
-    others = [tuple(other for other in range(psf.ndim) if other != axis) for axis in range(psf.ndim)]
-    return tuple(_reach(psf.sum(axes)) for axes in others)
-
-
-def _reach(profile: FloatArray) -> int:
-    """The distance beyond which a strong inverse filter of this 1D blur has next to no weight."""
-    if len(profile) == 1:
-        return 0
-    length = 32 * len(profile)
-    transfer = np.fft.rfft(np.roll(np.pad(profile, (0, length - len(profile))), -(len(profile) // 2)))
-    inverse = np.fft.irfft(transfer.conj() / (np.abs(transfer) ** 2 + 3e-3), length)
-    distance = np.minimum(np.arange(length), length - np.arange(length))
-    beyond = np.cumsum(np.bincount(distance, inverse**2)[::-1])[::-1]
-    return int(np.clip(np.count_nonzero(beyond > 1e-3 * beyond[0]), 16, max(16, 4 * len(profile))))
 
 
 def checked_tile_shape(tile_shape: Any, plane_shape: Shape) -> Shape:
@@ -148,7 +142,8 @@ def fitted_tiling(shape: Shape, margins: Shape, footprint: Footprint, budget: in
             f"Even the smallest workable tile needs {size_text(need.min())} with a PSF of shape "
             f"{footprint.psf_shape}, and the memory budget is {size_text(budget)}. Raise `memory`, or crop the PSF."
         )
-    fitting = np.where(need <= budget, work, np.inf)
+    # A picture's margins may yet be widened, so some of the budget is kept back.
+    fitting = np.where(need <= max(budget * (1 if len(shape) > 2 else 0.75), need.min()), work, np.inf)
     comfortable = np.where(need <= min(budget / 2, _COMFORTABLE_BYTES), work, np.inf)
     costs = comfortable if comfortable.min() <= _WORTHWHILE_SAVING * fitting.min() else fitting
     best = np.unravel_index(np.argmin(costs), costs.shape)

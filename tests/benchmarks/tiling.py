@@ -1,0 +1,48 @@
+"""What tiling costs on a volume that fits in memory, and how well the tiles agree with the whole.
+
+python tests/benchmarks/tiling.py [METHOD ...]
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import napari_deblur as nd
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+import scenes
+
+SHAPE, TILE_SHAPE = (48, 512, 512), (48, 256, 256)
+MOST_COST, MOST_DIFFERENCE, MOST_DECIBELS = 1.6, 0.005, 0.1
+
+
+def timed(image, psf, method, **options):
+    start = time.perf_counter()
+    return nd.restore(image, psf, method, **options).image, time.perf_counter() - start
+
+
+def main(methods):
+    psf = scenes.defocus_stack()
+    shape = tuple(size + taps - 1 for size, taps in zip(SHAPE, psf.shape, strict=True))
+    problem = scenes.with_photon_noise(scenes.spots(shape, 3000) + 0.15 * scenes.membranes(shape), psf, 1000)
+    image, held = problem.blurred.astype(np.float32), True
+    print(f"{SHAPE} in tiles of {TILE_SHAPE}, PSF {psf.shape}")
+    for method in methods:
+        nd.restore(image[:20, :48, :48], psf, method)  # loads the compiled loops
+        whole, whole_seconds = timed(image, psf, method)
+        tiled, tiled_seconds = timed(image, psf, method, tile_shape=TILE_SHAPE)
+        cost, difference = tiled_seconds / whole_seconds, np.linalg.norm(tiled - whole) / np.linalg.norm(whole)
+        decibels = problem.gain(tiled) - problem.gain(whole)
+        print(
+            f"{method:16} whole {whole_seconds:5.1f} s, tiled {cost:.2f} times that; "
+            f"they differ by {difference:.2%} and {decibels:+.3f} dB",
+            flush=True,
+        )
+        held &= cost <= MOST_COST and difference <= MOST_DIFFERENCE and abs(decibels) <= MOST_DECIBELS
+    return not held
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:] or ["wiener", "richardson-lucy", "total-variation", "auto"]))
