@@ -129,7 +129,7 @@ def _triangular_factor(h: FloatArray, m: int, damping: float) -> FloatArray:
     for start in range(0, m, block):
         progress.report(start / m)
         stacked[: taps - 1, : taps - 1] = left_over
-        triangle = np.linalg.qr(stacked, mode="r")
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         bands.append(sliding_window_view(triangle, taps, axis=1).diagonal().T.copy())
         left_over = triangle[block:, block:]
     return np.vstack(bands)[:m]

@@ -9,8 +9,9 @@ import numpy as np
 from napari_deblur import progress
 from napari_deblur.arrays import FloatArray
 from napari_deblur.imaging.boundary import Boundary, frame_region, psf_margins
-from napari_deblur.imaging.noise import estimate_noise
 from napari_deblur.imaging.operator import BlurOperator
+from napari_deblur.imaging.sample import sample_region
+from napari_deblur.imaging.spectrum import fit_spectrum
 from napari_deblur.methods.contract import Iterations, Noise, Restored, curve
 from napari_deblur.registry import register
 
@@ -19,7 +20,7 @@ _MOST_AUTOMATIC_ITERATIONS = 300
 _STALL = 0.01
 
 
-@register("method", "cgls", tileable=False, working_arrays=10)
+@register("method", "cgls", tileable=False, working_arrays=11)
 def cgls(
     image: FloatArray,
     psf: FloatArray,
@@ -45,7 +46,7 @@ def cgls(
     """
     start = start or ("smooth" if boundary == "unknown" else "zero")
     if iterations is None and noise is None:
-        noise = estimate_noise(image, psf)
+        noise = _residual_noise(image, psf)
     blur = BlurOperator(psf, image.shape, boundary, image.dtype)
     # The sums of squares of very large or very small values would leave the range of float32.
     unit = float(np.abs(image).max()) or 1.0
@@ -68,6 +69,13 @@ def cgls(
         diagnostics["caution"] = "The residual did not fall to the noise. The PSF or the boundary may be wrong."
     parameters = {"iterations": iterations or done, "noise": noise, "start": start}
     return Restored(blur.crop(scene) * unit, parameters, diagnostics)
+
+
+def _residual_noise(image: FloatArray, psf: FloatArray) -> float:
+    """The residual to stop at. Correlated noise can disturb more than its deviation says, but leaves only that."""
+    model = fit_spectrum(image[sample_region(image, psf.shape)], psf)
+    variance = np.average(model.noise_at(model.pools.radius), weights=model.pools.count)
+    return min(model.effective_noise, math.sqrt(variance))
 
 
 def _smooth_start(image: FloatArray, psf: FloatArray, blur: BlurOperator) -> FloatArray:

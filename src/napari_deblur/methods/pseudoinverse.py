@@ -63,9 +63,10 @@ def pseudoinverse(
     blurred = [axis for axis, kernel in enumerate(kernels) if not is_sharp(kernel)]
     diagnostics: dict[str, Any] = {}
     if regularization is None:
-        model = fit_spectrum(image[sample_region(image, psf.shape)], psf, noise)
+        sample = image[sample_region(image, psf.shape)]
+        model = fit_spectrum(sample, psf, noise)
         noise = model.effective_noise if noise is None else noise
-        errors = _expected_errors(model, kernels, penalty, float(image[sample_region(image, psf.shape)].mean()))
+        errors = _expected_errors(model, kernels, penalty, float(sample.mean()))
         regularization = float(WEIGHTS[np.argmin(errors)])
         diagnostics["curve"] = curve(
             WEIGHTS, errors, x_label="regularization", y_label="expected error", chosen=regularization

@@ -11,6 +11,7 @@ from napari_deblur import progress
 from napari_deblur.arrays import FloatArray, Shape, along
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.boundary import Boundary
+from napari_deblur.imaging.margins import periodic_extension
 from napari_deblur.imaging.operator import BlurOperator
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.imaging.spectrum import Penalty
@@ -19,14 +20,13 @@ from napari_deblur.methods.contract import Noise, Regularization, Restored
 from napari_deblur.methods.spectral.expansion import fourier_expansion
 from napari_deblur.methods.spectral.frame import noise_and_frame
 from napari_deblur.methods.spectral.weights import choose_weight
-from napari_deblur.methods.wiener import wiener_filter
 from napari_deblur.parallel import workers
 from napari_deblur.registry import register
 
 _MOST_ITERATIONS = 2000
 
 
-@register("method", "tikhonov", working_arrays=24)
+@register("method", "tikhonov", working_arrays=30)
 def tikhonov(
     image: FloatArray,
     psf: FloatArray,
@@ -64,16 +64,24 @@ def tikhonov(
         noise, periodic = noise_and_frame(sample, psf, noise, "periodic" if is_periodic else "unknown")
         expansion = fourier_expansion(periodic.astype(np.float64), psf, sample.shape)
         ratios = fourier.power(expansion.values) / (Penalty(1, order).on(periodic.shape, np.float64) + 1e-30)
-        regularization, diagnostics["curve"] = choose_weight(expansion.shells(ratios), noise, rule)
+        regularization, diagnostics["curve"] = choose_weight(expansion.shells(ratios, bits=6), noise, rule)
 
     if boundary == "periodic" or (boundary == "unknown" and penalty == "gradient"):
-        picture = wiener_filter(image, psf, Penalty(regularization, order), boundary)
+        picture = _solved_by_fft(image, psf, Penalty(regularization, order), boundary)
     else:
         picture, converged = _solved_iteratively(image, psf, Penalty(regularization, order), boundary)
         if not converged:
             diagnostics["caution"] = "The solver stopped short of the exact solution. Raise the regularization."
     diagnostics["summary"] = f"Tikhonov regularization of the {penalty} with weight {regularization:.3g}."
     return Restored(picture, {"regularization": regularization, "rule": rule, "noise": noise}, diagnostics)
+
+
+def _solved_by_fft(image: FloatArray, psf: FloatArray, penalty: Penalty, boundary: str) -> FloatArray:
+    periodic = periodic_extension(image, psf, penalty) if boundary == "unknown" else image
+    expansion = fourier_expansion(periodic, psf, image.shape)
+    divisor = fourier.power(expansion.values) + penalty.on(periodic.shape, image.dtype)
+    divisor[divisor < expansion.smallest_threshold**2] = np.inf
+    return expansion.synthesise(expansion.coefficients * expansion.values.conj() / divisor)
 
 
 def _solved_iteratively(image: FloatArray, psf: FloatArray, penalty: Penalty, boundary: str) -> tuple[FloatArray, bool]:
@@ -86,7 +94,8 @@ def _solved_iteratively(image: FloatArray, psf: FloatArray, penalty: Penalty, bo
         progress.checkpoint()
         scene = flat.reshape(shape)
         roughness = -ndimage.laplace(scene, mode="nearest") if penalty.order else scene
-        return (blur.adjoint(blur.forward(scene)) + penalty.weight * roughness).ravel()
+        product: FloatArray = blur.adjoint(blur.forward(scene)) + penalty.weight * roughness
+        return product.ravel()
 
     def preconditioned(flat: FloatArray) -> FloatArray:
         spectrum = fft.dctn(flat.reshape(shape), norm="ortho", workers=threads) / eigenvalues
@@ -110,4 +119,5 @@ def _cosine_eigenvalues(psf: FloatArray, shape: Shape, penalty: Penalty) -> Floa
     angles = [np.pi * np.arange(size) / size for size in shape]
     cosines = [np.cos(np.outer(line, np.arange(1 - taps, taps))) for line, taps in zip(angles, psf.shape, strict=True)]
     laplacian = sum(along(2 - 2 * np.cos(line), axis, len(shape)) for axis, line in enumerate(angles))
-    return np.maximum(multiply_axes(autocorrelation, cosines) + penalty.weight * laplacian**penalty.order, 1e-10)
+    eigenvalues: FloatArray = multiply_axes(autocorrelation, cosines) + penalty.weight * laplacian**penalty.order
+    return np.maximum(eigenvalues, 1e-10)

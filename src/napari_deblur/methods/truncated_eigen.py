@@ -98,7 +98,6 @@ def _at_once(
         index, floor = rule.start_and_floor(shells, noise)
         min_rank = min_rank or int(truncations.ranks[floor])
         while True:
-            progress.checkpoint()
             threshold = float(truncations.thresholds[index])
             picture = expansion.truncated(threshold)
             tried, index = index, rule.lowered(index, floor, truncations.ranks, picture)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_deblur import progress
 from napari_deblur.arrays import FloatArray, Shape
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging import fourier
 
-# Of a float32's 23 bits of mantissa this leaves 10, so a shell is at most 0.1% wide.
-_DROPPED_BITS = 13
+_MANTISSA_BITS = 23
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,10 @@ class Expansion:
     def smallest_threshold(self) -> float:
         return rounding_level(self.largest, self.values.dtype)
 
-    def shells(self, keys: FloatArray | None = None) -> Shells:
-        """The components pooled by `keys`, which are by default the magnitudes."""
+    def shells(self, keys: FloatArray | None = None, bits: int = 10) -> Shells:
+        """The components pooled by `keys`, by default the magnitudes, into 2 ** `bits` shells an octave."""
         single = self.magnitudes if keys is None else keys.astype(np.float32)
-        shell = np.right_shift(single.view(np.int32), _DROPPED_BITS, dtype=np.intp)
+        shell = np.right_shift(single.view(np.int32), _MANTISSA_BITS - bits, dtype=np.intp)
         energy = np.square(np.abs(self.coefficients), dtype=np.float64)
         energy[..., self.paired] *= 2
         unpaired = np.ones(shell.shape[-1], bool)
@@ -90,7 +90,7 @@ class Expansion:
         counts = 2 * np.bincount(shell.ravel())
         counts -= np.bincount(shell[..., unpaired].ravel(), minlength=len(counts))
         used = np.flatnonzero(counts)[::-1]
-        levels = (used << _DROPPED_BITS).astype(np.int32).view(np.float32).astype(np.float64)
+        levels = (used << (_MANTISSA_BITS - bits)).astype(np.int32).view(np.float32).astype(np.float64)
         energies = np.bincount(shell.ravel(), energy.ravel())[used] * self.unit_energy
         return Shells(levels, counts[used], energies, self.pixels)
 
@@ -108,6 +108,7 @@ class Expansion:
 
     def truncated(self, threshold: float) -> FloatArray:
         """The least-squares picture from the components whose magnitude is at least `threshold`."""
+        progress.checkpoint()
         scene = np.zeros(self.coefficients.shape, self.coefficients.dtype)
         return self.synthesise(np.divide(self.coefficients, self.values, out=scene, where=self._kept(threshold)))
 

@@ -34,7 +34,7 @@ def approximate_blur(psf: FloatArray, shape: Shape, boundary: str, terms: int | 
     """The Kronecker sum nearest to the matrix that blurs an image of `shape` under `boundary`."""
     if boundary == "unknown":
         return nearest_kronecker_sum(psf, terms)
-    grams = (_tap_gram(taps, size, boundary) for taps, size in zip(psf.shape, shape, strict=True))
+    grams = (tap_gram(taps, size, boundary) for taps, size in zip(psf.shape, shape, strict=True))
     return nearest_kronecker_sum(psf, terms, *grams)
 
 
@@ -69,7 +69,7 @@ def singular_expansion(image: FloatArray, blur: KroneckerSum, boundary: str) -> 
 
 
 @reused
-def _tap_gram(taps: int, size: int, boundary: str) -> FloatArray:
+def tap_gram(taps: int, size: int, boundary: str) -> FloatArray:
     """The inner products of the single-tap blur matrices, each of which is `size` rows of the extension matrix."""
     extension = extension_matrix(size, psf_margins([taps])[0], boundary)
     products = extension @ extension.T
@@ -101,7 +101,7 @@ def _decomposed(kernel: FloatArray, size: int, boundary: str) -> tuple[FloatArra
         left, _, right = linalg.svd(matrix)
     except linalg.LinAlgError:  # divide and conquer is faster, but now and then fails to converge
         left, _, right = linalg.svd(matrix, lapack_driver="gesvd")
-    extended = extension @ right.T
+    extended = np.asarray(extension @ right.T)
     tap_values = [np.einsum("ij,ij->j", left, extended[first : first + size]) for first in reversed(range(taps))]
     return left, right.T, np.column_stack(tap_values)
 

@@ -10,12 +10,16 @@ from napari_deblur.arrays import FloatArray
 from napari_deblur.methods.contract import curve
 from napari_deblur.methods.spectral.expansion import Shells
 
+FALSE_MINIMUM = 0.9
+"""A minimum of GCV is false if the noise variance that it implies is under this share of the real one."""
+
 # A component is worth its noise from twice the noise's energy on, and is plainly scene from four times.
 _WORTH_KEEPING = 2.0
 _PLAINLY_SCENE = 4.0
 # GCV trusts a residual only if it is made of this share of the components, and of no fewer than this many.
 _GCV_TAIL_SHARE = 0.01
 _GCV_TAIL_COUNT = 8
+_MILD_BLUR = 0.05
 _CURVE_POINTS = 200
 
 
@@ -34,22 +38,30 @@ class Truncations:
         residuals[..., :-1] = np.cumsum(shells.energies[..., :0:-1], axis=-1)[..., ::-1]
         return cls(shells.levels, np.cumsum(shells.counts), residuals)
 
-    def gcv(self, variance: float) -> FloatArray:
-        """‖g − H f‖² / (N − k)², for all but the full rank.
-
-        Near full rank the residual is made of few components, or of those that correlated noise does not
-        reach, and gives a false minimum. So it counts as no less than the noise should leave.
-        """
-        dropped = (self.ranks[-1] - self.ranks[:-1]).astype(np.float64)
-        values: FloatArray = np.maximum(self.residuals[:-1], dropped * variance) / dropped**2
+    @property
+    def gcv(self) -> FloatArray:
+        """‖g − H f‖² / (N − k)², for all but the full rank."""
+        values: FloatArray = self.residuals[:-1] / (self.ranks[-1] - self.ranks[:-1]).astype(np.float64) ** 2
         return values
 
     def by_gcv(self, variance: float) -> int:
-        """The least GCV. Where it still falls as the residual runs out of components, `worthwhile` takes over."""
-        size = int(self.ranks[-1])
-        trusted = int(np.searchsorted(self.ranks, size - max(_GCV_TAIL_SHARE * size, _GCV_TAIL_COUNT), "right"))
-        worthwhile = int(self.worthwhile(variance))
-        return worthwhile if worthwhile >= trusted else int(np.argmin(self.gcv(variance)[:trusted]))
+        """The least GCV, guarded by the noise's `variance` in one component.
+
+        GCV reads the noise from the residual. Near full rank that holds few components, or those that correlated
+        noise does not reach, and gives a false minimum. If GCV still falls there, or the blur is so mild that
+        every component holds scene, it has no noise to read. In these cases all that is `worthwhile` is kept.
+        """
+        dropped = self.ranks[-1] - self.ranks
+        tail = max(_GCV_TAIL_SHARE * self.ranks[-1], _GCV_TAIL_COUNT)
+        trusted, worthwhile = np.count_nonzero(dropped >= tail), int(self.worthwhile(variance))
+        if trusted == 0:
+            return worthwhile
+        least = int(np.argmin(self.gcv[:trusted]))
+        if self.residuals[least] < FALSE_MINIMUM * variance * dropped[least]:
+            return min(least, worthwhile)
+        still_falls = dropped[least] < 2 * dropped[trusted - 1]
+        is_mild = self.thresholds[-1] >= _MILD_BLUR * self.thresholds[0]
+        return max(least, worthwhile) if still_falls or is_mild else least
 
     def by_discrepancy(self, energy: float) -> NDArray[np.intp]:
         """The residual nearest to the noise's `energy`."""

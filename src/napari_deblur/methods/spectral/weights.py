@@ -7,6 +7,7 @@ import numpy as np
 from napari_deblur.arrays import FloatArray
 from napari_deblur.methods.contract import curve
 from napari_deblur.methods.spectral.expansion import Shells
+from napari_deblur.methods.spectral.ranks import FALSE_MINIMUM
 
 _WEIGHTS = np.logspace(-8, 4, 145)
 
@@ -19,12 +20,15 @@ def choose_weight(shells: Shells, noise: float, rule: str) -> tuple[float, dict[
     left = _WEIGHTS[:, None] / (shells.levels + _WEIGHTS[:, None])
     residuals = left**2 @ shells.energies
     spread = np.sqrt(residuals / shells.pixels)
+    values: FloatArray
     nearest_to_noise = np.argmin(np.abs(spread - noise))
     if rule == "gcv":
-        # Correlated noise is weak where the blur passes least, which GCV takes for no noise at all.
-        least = shells.component_variance(noise) * (left**2 @ shells.counts)
-        label, values = "GCV", np.maximum(residuals, least) / (left @ shells.counts) ** 2
+        freedom, variance = left @ shells.counts, shells.component_variance(noise)
+        label, values = "GCV", residuals / freedom**2
         index = np.argmin(values)
+        if residuals[index] < FALSE_MINIMUM * variance * freedom[index]:
+            # Correlated noise is weak where the blur passes least. Mallows's criterion is told the noise instead.
+            index = np.maximum(index, np.argmin(residuals - 2 * variance * freedom))
     elif rule == "discrepancy":
         label, values, index = "residual", spread, nearest_to_noise
     else:
