@@ -38,8 +38,8 @@ def test_flat_tops_and_long_tails_are_found_under_uneven_light(model):
     psf = nd.estimate_psf(noisy(signal.fftconvolve(sharp, true, "valid")), "edge").array
     aperture = np.array([1, 22, 1]) / 24  # the edge's own pixels add a variance of 1/12
     true = signal.convolve(true, np.outer(aperture, aperture))
-    found, true = (np.pad(each, 100 - len(each) // 2) for each in (psf, true))
-    assert np.abs(found - true).sum() < 0.1
+    found, true = (np.fft.rfft2(np.fft.ifftshift(np.pad(each, 100 - len(each) // 2))).real for each in (psf, true))
+    assert_allclose(found, true, atol=0.03)
 
 
 def test_a_curved_edge_and_units():
@@ -71,7 +71,7 @@ def test_a_sharpened_or_untilted_edge_gets_a_caution():
     ids=["flat", "noise", "disk", "bars", "ramp", "tiny"],
 )
 def test_a_region_without_one_edge_is_refused(image):
-    with pytest.raises(nd.DeblurError, match="edge|too small"):
+    with pytest.raises(nd.DeblurError, match=r"edge|too small"):
         nd.estimate_psf(image, "edge")
 
 

@@ -111,6 +111,12 @@ def test_a_psf_file_brings_its_spacing_and_channels(tmp_path):
         io.read_psf(tmp_path / "a.tif")
 
 
+def test_a_small_kernel_of_three_axes_is_not_taken_for_colour(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((5, 3, 3)))
+    scipy.io.savemat(tmp_path / "a.mat", {"x": np.ones((3, 3, 3))})
+    assert (io.read_psf(tmp_path / "a.npy").ndim, io.read_psf(tmp_path / "a.mat").ndim) == (3, 3)
+
+
 WRITERS = {
     "a.npy": lambda path: np.save(path, VOLUME),
     "a.mat": lambda path: scipy.io.savemat(path, {"x": VOLUME}),

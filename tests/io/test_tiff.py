@@ -54,6 +54,7 @@ def test_a_placeholder_resolution_is_no_spacing(tmp_path, options, steps):
         ((5, 8, 9), {}, "ZYX"),
         ((2, 5, 8, 9), {}, "TZYX"),
         ((4, 8, 9), {"photometric": "rgb", "planarconfig": "separate"}, "ZYX"),
+        ((3, 3, 3), {"photometric": "rgb"}, "ZYX"),
         ((8, 9, 3), {"photometric": "rgb"}, "YXS"),
         ((8, 9, 2), {"photometric": "minisblack", "planarconfig": "contig"}, "YXC"),
     ],
@@ -107,7 +108,7 @@ def test_impossible_sizes_are_refused(tmp_path):
     with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
         for tag in ("ImageWidth", "ImageLength"):
             file.pages[0].tags[tag].overwrite(2_000_000, dtype=4)
-    with pytest.raises(DeblurError, match="claims a size|damaged"):
+    with pytest.raises(DeblurError, match=r"claims a size|damaged"):
         io.read(tmp_path / "a.tif")
 
     tifffile.imwrite(tmp_path / "b.ome.tif", STACK[0, 0])

@@ -97,7 +97,7 @@ def beads(
 def _extents(smooth: FloatArray, spot: Spot) -> FloatArray:
     """How far the part of `spot` above half its height runs along each axis."""
     labels, _ = ndimage.label(smooth > spot.height / 2)
-    return np.ptp(np.argwhere(labels == labels[spot.peak]), axis=0) + 1.0
+    return np.asarray(np.ptp(np.argwhere(labels == labels[spot.peak]), axis=0) + 1.0)
 
 
 def _is_wire(extents: FloatArray, spot: Spot, shape: Shape) -> bool:
@@ -118,7 +118,7 @@ def _centre(smooth: FloatArray, bead: Spot) -> FloatArray:
     """The centroid of what lies above half height, which the background and the tails do not move."""
     box = box_around(bead.peak, tuple(np.ceil(bead.widths).astype(int)), smooth.shape)
     cap = np.maximum(smooth[box] - bead.height / 2, 0)
-    return np.array(ndimage.center_of_mass(cap)) + [part.start for part in box]
+    return np.asarray(np.add(ndimage.center_of_mass(cap), [part.start for part in box]))
 
 
 def _average(
@@ -136,7 +136,7 @@ def _average(
         progress.report(done / len(chosen))
         box = box_around(bead.peak, tuple(each + 3 for each in reach), image.shape)
         corner = centre - reach - [part.start for part in box]
-        patch = ndimage.affine_transform(image[box], np.ones(image.ndim), corner, shape, np.float64, mode="nearest")
+        patch = ndimage.affine_transform(image[box].astype(float), np.ones(image.ndim), corner, shape, mode="nearest")
         own = _own_pixels(bead, centre, spots, reach, image.shape)
         rim = own & rim_of(shape)
         measured = clipped_mean(patch[rim]) if rim.any() else float(np.median(image[box]))

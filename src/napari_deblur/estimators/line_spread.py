@@ -22,8 +22,8 @@ from napari_deblur.psf.widths import line_fwhm, width_report
 
 _FINE = BIN / 4
 _PIXEL_SIGMA = 12**-0.5
-_NARROWEST_SIGMA = 0.2
-_KEPT_LIGHT = 0.998
+_SMALLEST_DISK = 2.0
+_KEPT_LIGHT = 0.995
 _LEAST_CONTRAST = 2.5
 _DISK_EVIDENCE = 20
 _LEAST_SLANT = 1.0
@@ -76,8 +76,8 @@ class _Fit:
 def psf_from_profile(profile: Profile, max_size: int | None, spacing: Sequence[float] | None) -> Psf:
     """The round PSF that explains `profile`, with the MTF as its `curve`."""
     widest = max(profile.room / 3, profile.rough_width / 2)
-    gaussians = [_Part(size, False) for size in _ladder(_NARROWEST_SIGMA, widest, 1.12)]
-    disks = [_Part(size, True) for size in _ladder(0.8, 1.2 * profile.rough_width, 1.05)]
+    gaussians = [_Part(size, False) for size in _ladder(_PIXEL_SIGMA, widest, 1.12)]
+    disks = [_Part(size, True) for size in _ladder(_SMALLEST_DISK, 1.2 * profile.rough_width, 1.05)]
     fit, with_disks = _fitted(profile, gaussians), _fitted(profile, gaussians + disks)
     # Disks would follow the noise too, so they must explain clearly more than that.
     if fit.squared_error - with_disks.squared_error > _DISK_EVIDENCE * profile.scatter**2 + 0.1 * fit.squared_error:

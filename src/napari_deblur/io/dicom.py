@@ -62,7 +62,8 @@ def _series_in(paths: Sequence[Path]) -> list[list[DicomFile]]:
             file.check()
             geometry = np.round(file.numbers("ImageOrientationPatient") + file.numbers("PixelSpacing"), 3)
             kind = file.header.get("SeriesInstanceUID"), file.header.get("PhotometricInterpretation")
-            groups[(*kind, file.frame_shape, *geometry)].append(file)
+            whole_stack = path if file.frames > 1 else None
+            groups[(*kind, whole_stack, file.frame_shape, *geometry)].append(file)
     return [sorted(files, key=lambda file: file.numbers("InstanceNumber")) for files in groups.values()]
 
 

@@ -7,8 +7,7 @@ from typing import Any
 import imagecodecs
 from numpy.typing import NDArray
 from pydicom import uid
-from pydicom.pixels import get_decoder
-from pydicom.pixels.decoders.base import DecodeRunner
+from pydicom.pixels.decoders.base import DecodeRunner, get_decoder
 
 _NAME = "napari-deblur"
 _CODECS: dict[str, Callable[..., NDArray[Any]]] = {

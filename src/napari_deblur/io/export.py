@@ -31,7 +31,7 @@ def converted(block: NDArray[Any], dtype: DTypeLike) -> tuple[NDArray[Any], int]
     target = np.dtype(dtype)
     if target.kind == "f" or np.can_cast(block.dtype, target):
         return block.astype(target, copy=False), 0
-    limits = np.iinfo(target)
+    limits = np.iinfo(target.name)
     rounded = np.rint(block, dtype=np.result_type(block.dtype, target, np.float32))
     clipped = rounded.size - np.count_nonzero((rounded >= limits.min) & (rounded <= limits.max))
     np.clip(np.nan_to_num(rounded, copy=False), limits.min, limits.max, out=rounded)

@@ -11,6 +11,8 @@ import numpy as np
 from napari_deblur.arrays import AnyArray, Shape, looks_like_colour
 from napari_deblur.errors import DeblurError
 
+_WIDEST_SMALL_KERNEL = 7
+
 
 @dataclass(frozen=True, eq=False)
 class ImageData:
@@ -92,9 +94,14 @@ def stacked(images: Sequence[ImageData], letter: str) -> ImageData:
     return replace(first, array=np.stack([image.array for image in images]), axes=letter + first.axes, levels=())
 
 
+def is_likely_colour(shape: Shape) -> bool:
+    """Whether a bare array's last axis is colour. That of a small kernel, such as 3 x 3 x 3, is not."""
+    return looks_like_colour(shape) and shape[-2] > _WIDEST_SMALL_KERNEL
+
+
 def guess_axes(shape: Shape, *, colour: bool | None = None) -> str:
     """Axes for an array that names none: a stack of planes, by default with a last axis of 3 or 4 as colour."""
-    colour = looks_like_colour(shape) if colour is None else colour
+    colour = is_likely_colour(shape) if colour is None else colour
     rank = len(shape) - colour
     if not 0 < rank <= 5:
         raise DeblurError(f"an image has one to five axes, but this has shape {shape}")

@@ -10,7 +10,7 @@ from scipy.io import matlab
 
 from napari_deblur.arrays import Shape
 from napari_deblur.io.formats import from_extra
-from napari_deblur.io.image_data import ImageData, guess_axes, scene_name
+from napari_deblur.io.image_data import ImageData, guess_axes, is_likely_colour, scene_name
 from napari_deblur.io.limits import check_claim, check_memory
 
 _NUMERIC = {"double", "single", "logical"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
@@ -44,7 +44,7 @@ def _hdf5_variables(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:
 
 def _scene(array: NDArray[Any], name: str) -> ImageData:
     """MATLAB counts planes along the axes after the rows and columns. Those go first, unless they are colours."""
-    if array.ndim > 2 and array.shape[2:] != (3,):
+    if array.ndim > 2 and not (array.shape[2:] == (3,) and is_likely_colour(array.shape)):
         array = array.transpose(*range(array.ndim - 1, 1, -1), 0, 1)
         return ImageData(np.ascontiguousarray(array), "CTZYX"[-array.ndim :], name=name)
     return ImageData(np.ascontiguousarray(array), guess_axes(array.shape), name=name)

@@ -118,7 +118,7 @@ def document(image: ImageData, stored_axes: str, dtype: np.dtype[Any]) -> str:
     annotations = SubElement(ome, "StructuredAnnotations")
     comment = SubElement(annotations, "CommentAnnotation", ID="Annotation:0", Namespace=_NAMESPACE)
     SubElement(comment, "Value").text = json.dumps(notes | {"stored_axes": stored_axes}, default=_plain)
-    return '<?xml version="1.0" encoding="UTF-8"?>' + tostring(ome, encoding="us-ascii").decode()
+    return f'<?xml version="1.0" encoding="UTF-8"?>{tostring(ome).decode()}'
 
 
 def _plain(value: Any) -> Any:

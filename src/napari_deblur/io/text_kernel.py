@@ -19,7 +19,9 @@ _BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
 }
 _LOOKALIKES = str.maketrans("−–“”{}\xa0\u202f\u2009", '--""[]   ', "\ufeff\u200b\x1a")
-_COMMENT = re.compile(r"^\s*(%|//).*|#(?![A-Z/]{3}).*")  # but not a spreadsheet's #DIV/0! or #N/A
+_LOOKALIKES |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
+_COMMENT = re.compile(r"^\s*(%|//|```).*|#(?![A-Z/]{3}).*")  # but not a spreadsheet's #DIV/0! or #N/A
+_GROUPING_SPACE = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}\b)")
 _WORD = re.compile(r"(?<![\d.,])[^\W\d_]|[^\W\d_]{2}")
 _BRACKETS = re.compile(r"\[[-+\[\]\d\s.,;/eE]*\]")
 _DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -59,6 +61,7 @@ def _decoded(data: bytes) -> str:
 
 def parse_kernel(text: str) -> FloatArray:
     """The kernel in a table with any usual separator, or in brackets as MATLAB, Python and JSON write it."""
+    text = _GROUPING_SPACE.sub("", text)
     texts = [_COMMENT.sub("", line) for line in text.translate(_LOOKALIKES).splitlines()]
     lines = _bracketed("\n".join(texts)) or [_Line(number, line) for number, line in enumerate(texts, 1)]
     lines = [line for line in lines if line.text.strip(" \t,;|\"'-=")]
@@ -95,10 +98,9 @@ def _count_titles(lines: list[_Line]) -> int:
     """How many lines at the top are words. One that looks like a row with a slip in it is left to be refused."""
     worded = next((index for index, line in enumerate(lines) if not _WORD.search(line.text)), None)
     if worded is None:  # every row may start with a label
-        return next((index for index, line in enumerate(lines) if _is_mostly_numbers(line)), len(lines))
+        return next((index for index, line in enumerate(lines) if _is_row(line, 1)), len(lines))
     width = len(_tokens(lines[worded]))
-    slips = (i for i, line in enumerate(lines[:worded]) if _is_mostly_numbers(line) and len(_tokens(line)) == width)
-    return next(slips, worded)
+    return next((index for index, line in enumerate(lines[:worded]) if _is_row(line, width)), worded)
 
 
 def _tokens(line: _Line) -> list[str]:
@@ -109,9 +111,11 @@ def _is_value(token: str) -> bool:
     return bool(_NUMBER.fullmatch(token) or _FAILED_VALUE.fullmatch(token))
 
 
-def _is_mostly_numbers(line: _Line) -> bool:
+def _is_row(line: _Line, width: int) -> bool:
+    """Whether a line is mostly numbers, and at most one short of `width`."""
     tokens = _tokens(line)
-    return 2 * sum(map(_is_value, tokens)) > len(tokens)
+    values = sum(map(_is_value, tokens))
+    return 2 * values > len(tokens) and values >= width - 1
 
 
 def _refuse_planes(lines: list[_Line]) -> None:
@@ -135,7 +139,7 @@ def _rows(lines: list[_Line]) -> list[_Row]:
             "Use decimal points, or put the rows in brackets"
         )
     separator = next((mark for mark in ";|" if mark in text), None)
-    if separator is None and "\t" in text and not re.search(r",\s|\d +[-+.\d]", text):
+    if separator is None and "\t" in text and not re.search(r",\s|\d (?!\d{3}\b) *[-+.\d]", text):
         separator = "\t"
     if separator is None and "," in text and not re.search(r"[\d%][ \t]+[-+.\d]", text):
         separator = ","

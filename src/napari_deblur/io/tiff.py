@@ -15,7 +15,7 @@ import tifffile
 from napari_deblur.arrays import AnyArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.io import ome_xml
-from napari_deblur.io.image_data import ImageData, scene_name
+from napari_deblur.io.image_data import ImageData, is_likely_colour, scene_name
 from napari_deblur.io.limits import LAZY_BYTES, check_claim
 from napari_deblur.io.tiff_lazy import lazy_level
 from napari_deblur.io.units import known, micrometres, shown_unit
@@ -60,8 +60,8 @@ def _refusing_damage() -> Iterator[Callable[[], None]]:
         return record.thread != thread
 
     def check() -> None:
-        for message in filter(_DAMAGE.search, messages):
-            raise DeblurError(f"it is cut off or damaged, or a file of its set is missing ({message.split('> ')[-1]})")
+        if any(map(_DAMAGE.search, messages)):
+            raise DeblurError("it is cut off or damaged, or another file of its set is missing")
 
     tifffile.logger().addFilter(hold_back)
     try:
@@ -125,10 +125,10 @@ def _axes_of(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> str:
     """The series' axes, with unnamed ones taken as Z, then T, then C from the inside out."""
     axes, page = series.axes, series.keyframe
     if "S" in axes:
-        planar = not axes.endswith("S")
-        # Saving a bare array of three or four planes makes tifffile label them as colour.
-        if planar and series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]:
-            axes = axes.replace("S", "Q")
+        in_doubt = not (axes.endswith("S") and is_likely_colour(series.shape))
+        # tifffile labels an axis of three or four as colour when it saves a bare array.
+        if in_doubt and series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]:
+            axes = "Q" * (len(axes) - 2) + "YX"
         elif page.samplesperpixel not in (3, 4) or page.photometric == tifffile.PHOTOMETRIC.MINISBLACK:
             axes = axes.replace("S", "Q" if "C" in axes else "C")
     free = (letter for letter in "ZTCABDEFG" if letter not in axes)

@@ -1,6 +1,6 @@
 """From whatever the user gave as a PSF to one ready PSF for each channel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -44,7 +44,7 @@ class _Subject:
 
     def steps(self, rank: int) -> tuple[float, ...] | None:
         """The spacing under a PSF of `rank` axes. It is unknown for a stack that states only its pixel size."""
-        if rank == 3 and np.shape(self.spacing) == (2,):
+        if rank == 3 and isinstance(self.spacing, Sized) and len(self.spacing) == 2:
             return None
         return plane_spacing(self.spacing, self.layout(rank))
 

@@ -60,12 +60,11 @@ class Focus:
         return float(travel[self._intensity(travel, np.zeros(1)).argmax()])
 
     def _rays(self, count: int) -> tuple[FloatArray, FloatArray]:
-        """Angles in the immersion medium with their weights, split at the critical angle, where the field has a kink."""
+        """Angles in the immersion medium and their weights, split where the field has a kink: the critical angle."""
         ends = np.arcsin(np.unique([0, min(self.sample_index, self.na), self.na]) / self.immersion_index)
         nodes, weights = special.roots_legendre(count)
-        return (ends[:-1, None] + np.outer(np.diff(ends), (nodes + 1) / 2)).ravel(), np.outer(
-            np.diff(ends), weights
-        ).ravel()
+        spans = np.diff(ends)[:, None]
+        return (ends[:-1, None] + spans * (nodes + 1) / 2).ravel(), (spans * weights).ravel()
 
     def _intensity(self, travel: FloatArray, radii: FloatArray) -> FloatArray:
         """Intensity when the objective has moved `travel` towards the sample from focus on the coverslip."""

@@ -65,7 +65,7 @@ def without_floor(psf: FloatArray, level: float) -> FloatArray:
     rim = rim_of(psf.shape)
     signal = finer = psf - level
     if max(psf.shape) < _SMALLEST_MEASURED or not _white_noise(signal, rim):
-        return np.maximum(signal, 0)
+        return signal.clip(0)
     kept = np.zeros_like(signal)
     for width in _SMOOTHING_WIDTHS:
         coarser = ndimage.gaussian_filter(signal, width)

@@ -16,7 +16,8 @@ def fwhm(array: ArrayLike, peak: Sequence[int] | None = None) -> tuple[float, ..
     """The full width at half maximum in pixels along each axis, through `peak` or else the brightest pixel."""
     values = np.asarray(array, dtype=np.float64)
     at = tuple(peak) if peak is not None else tuple(map(int, np.unravel_index(values.argmax(), values.shape)))
-    return tuple(line_fwhm(values[(*at[:axis], slice(None), *at[axis + 1 :])], at[axis]) for axis in range(values.ndim))
+    lines = [np.moveaxis(values, axis, -1)[at[:axis] + at[axis + 1 :]] for axis in range(values.ndim)]
+    return tuple(map(line_fwhm, lines, at))
 
 
 def line_fwhm(line: FloatArray, peak: int) -> float:
