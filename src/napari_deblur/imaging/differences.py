@@ -1,5 +1,6 @@
 """First and second differences on a periodic grid, as stencils for compiled loops."""
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_deblur.arrays import FloatArray, Shape
-from napari_deblur.parallel import kernel
+from napari_deblur.parallel import kernel, split
 
 
 class Stencils(NamedTuple):
@@ -28,8 +29,10 @@ class Stencils(NamedTuple):
     """The same for the adjoint."""
 
 
+@functools.lru_cache(maxsize=4)
 def stencils(grid: Shape) -> Stencils:
     steps = [step for step, size in zip(np.eye(len(grid), dtype=np.intp), grid, strict=True) if size > 1]
+    steps = steps or [np.eye(len(grid), dtype=np.intp)[-1]]
     root = math.sqrt(2)
     components = [(0, [(step, 1.0), (0 * step, -1.0)]) for step in steps]
     components += [(1, [(step, 1.0), (0 * step, -2.0), (-step, 1.0)]) for step in steps]
@@ -63,3 +66,34 @@ def add_shifted(target: FloatArray, source: FloatArray, weight: float, shift: in
         target[size - 1] += weight * source[0]
     elif shift < 0:
         target[0] += weight * source[size - 1]
+
+
+@kernel
+def differentiate(image: FloatArray, line: int, taps: Stencils, components: FloatArray) -> None:
+    """Write every component along one line of `image` into `components`."""
+    components[:] = 0
+    for tap in range(len(taps.component)):
+        add_shifted(components[taps.component[tap]], image[taps.ahead[tap, line]], taps.weight[tap], taps.shift[tap])
+
+
+def magnitudes(image: FloatArray) -> FloatArray:
+    """The lengths of the gradient and of the Hessian at each pixel, stacked."""
+    lines = image.reshape(-1, image.shape[-1])
+    lengths = np.zeros((2, *lines.shape), np.float32)
+    split(_magnitudes, len(lines), lines, stencils(image.shape), lengths, size=image.size)
+    return lengths.reshape(2, *image.shape)
+
+
+@kernel
+def _magnitudes(start: int, stop: int, image: FloatArray, taps: Stencils, lengths: FloatArray) -> None:
+    components = np.empty((len(taps.order), image.shape[1]), np.float32)
+    for line in range(start, stop):
+        differentiate(image, line, taps, components)
+        for index in range(len(components)):
+            total, values = lengths[taps.order[index], line], components[index]
+            for i in range(len(values)):
+                total[i] += values[i] * values[i]
+        for order in range(2):
+            total = lengths[order, line]
+            for i in range(len(total)):
+                total[i] = np.sqrt(total[i])

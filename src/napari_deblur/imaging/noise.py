@@ -1,7 +1,6 @@
 """How noisy an image is: white noise, photon noise, and what is correlated or due to the PSF."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -15,31 +14,6 @@ from napari_deblur.imaging.spectrum import SpectralModel, fit_spectrum
 _LEVEL_BINS = 16
 # Photon noise is assumed once the variance grows by this share of its mean from dark to bright.
 _PHOTON_EVIDENCE = 0.5
-_LEAST_VARIANCE = 0.02
-
-
-@dataclass(frozen=True)
-class NoiseModel:
-    """Noise that is independent from pixel to pixel, plus a correlated part.
-
-    The independent part has variance `sigma`², or with photon noise `gain` × (value − `offset`) where
-    `sigma` is then typical. `coloured` is the spectrum of the rest, at `spectrum.KNOTS`.
-    """
-
-    sigma: float
-    gain: float = 0.0
-    offset: float = 0.0
-    coloured: tuple[float, ...] = ()
-
-    def variance(self, level: FloatArray) -> FloatArray:
-        """The variance of the independent part at pixels of this expected value."""
-        if not self.gain:
-            return np.full_like(level, self.sigma**2)
-        return np.maximum(self.gain * (level - self.offset), _LEAST_VARIANCE * self.sigma**2)
-
-    def describe(self) -> str:
-        kind = f"photon noise of gain {self.gain:.3g}" if self.gain else "white noise"
-        return f"{kind} (σ {self.sigma:.3g})" + (" and correlated noise" if any(self.coloured) else "")
 
 
 def estimate_noise(image: FloatArray, psf: FloatArray) -> float:
@@ -58,20 +32,28 @@ def pixel_noise(image: FloatArray) -> float:
     return 1.4826 * float(np.median(np.abs(np.diff(lines.astype(np.float64), 2)))) / math.sqrt(6)
 
 
+def white_variance(band: FloatArray, model: SpectralModel) -> float:
+    """The model's white noise, raised towards what the quieter half of `noise_band` shows.
+
+    Where the blur is mild no frequency is free of the scene, and the spectrum alone can read too low.
+    """
+    quiet = (1.4826 * float(np.median(np.abs(band)))) ** 2
+    return float(np.clip(quiet, model.white, 1.7 * model.white))
+
+
 def photon_statistics(
-    image: FloatArray, psf: FloatArray, model: SpectralModel, valid: BoolArray | None = None, *, force: bool = False
+    image: FloatArray, band: FloatArray, model: SpectralModel, valid: BoolArray, *, force: bool = False
 ) -> tuple[float, float]:
     """The gain and offset of variance = gain × (value − offset), or zeros where the variance is constant.
 
-    The variance is read from the frequencies that hold the least scene. `force` assumes photon noise.
+    `band` is the image's `noise_band`. `force` assumes photon noise.
     """
     level = ndimage.uniform_filter(image, 5)
     inner = tuple(slice(2, -2) if size > 8 else slice(None) for size in image.shape)
-    used = np.ones(image[inner].shape, bool) if valid is None else valid[inner]
-    levels, squares = level[inner][used], np.square(_noise_band(image, psf, model))[inner][used]
+    used = valid[inner]
+    levels, squares = level[inner][used], np.square(band)[inner][used]
     if levels.size >= 64 * _LEVEL_BINS and np.ptp(levels) > 0 and squares.any():
         means, variances, counts = _variance_by_level(levels, squares)
-        variances *= model.white / np.average(variances, weights=counts)
         if len(means) >= 3 and variances.min() > 0:
             # Where the band holds some scene, busy levels stray from the line, so few counts are trusted.
             weights = 1 / (variances * np.sqrt(20 / counts + 0.05**2))
@@ -86,8 +68,8 @@ def photon_statistics(
     return model.white / max(float(level.mean()) - offset, 1e-30), offset
 
 
-def _noise_band(image: FloatArray, psf: FloatArray, model: SpectralModel) -> FloatArray:
-    """`image` filtered to the frequencies that are nearly all noise."""
+def noise_band(image: FloatArray, psf: FloatArray, model: SpectralModel) -> FloatArray:
+    """`image` filtered to the frequencies that are nearly all noise, and scaled to keep white noise's variance."""
     padded = np.pad(image - image.mean(), [(0, min(size - 1, 8)) for size in image.shape], "symmetric")
     padded = bridged(padded, fourier.fast_shape([size + 8 * (size > 1) for size in padded.shape]))
     radius = np.sqrt(fourier.laplacian(padded.shape, image.dtype))
@@ -95,6 +77,7 @@ def _noise_band(image: FloatArray, psf: FloatArray, model: SpectralModel) -> Flo
     clarity = passed * model.scene_at(radius) / model.noise_at(radius)
     limit = max(0.05, float(np.quantile(clarity.ravel()[::7], 0.2)))
     band = (radius**2 / (radius**2 + 0.5) / (1 + (clarity / limit) ** 2)).astype(image.dtype)
+    band /= np.sqrt(np.mean(np.square(band))) + 1e-30
     return fourier.inverse(fourier.forward(padded) * band, padded.shape, image.shape)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from napari_deblur.arrays import AnyArray, Region, Shape
 
 _SAMPLE_SIZE = {1: 1 << 16, 2: 384**2}
-_VOLUME_SAMPLE_SIZE = 48 * 160**2
+_VOLUME_SAMPLE_SIZE = 32 * 128**2
 _CANDIDATES_AN_AXIS = 4
 
 
@@ -27,7 +27,7 @@ def sample_shape(shape: Sequence[int], psf_shape: Sequence[int]) -> Shape:
 
 
 def sample_region(image: AnyArray, psf_shape: Sequence[int]) -> Region:
-    """The region whose detail is most like that of the whole image. A lazy image is read only in part.
+    """The region with the least detail that is not below the average. A lazy image is read only in part.
 
     The sample of a sample is itself, so a tiled run and a whole one choose the same parameters.
     """
@@ -43,7 +43,7 @@ def sample_region(image: AnyArray, psf_shape: Sequence[int]) -> Region:
     if len(regions) == 1:
         return regions[0]
     detail = np.array([_detail(image[region]) for region in regions])
-    return regions[int(np.argmin(np.abs(np.sqrt(detail) - np.sqrt(detail.mean()))))]
+    return regions[int(np.argmin(np.where(detail >= detail.mean(), detail, np.inf)))]
 
 
 def _detail(block: AnyArray) -> float:

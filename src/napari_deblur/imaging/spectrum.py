@@ -1,6 +1,6 @@
 """The split of an image's power spectrum into blurred scene and noise.
 
-    P(f) = |H(f)|² S(f) + σ² + c² exp(−ℓ² r²) + ε² S(f)
+    P(f) = |H(f)|² S(f) + σ² + c² exp(−l² r²) + ε² S(f)
 
 S is the scene's spectrum, a falling curve in the radius r. σ² is white noise, the third term is correlated
 noise (CT, JPEG, demosaicing), and the last is what an error in the PSF leaves unexplained. They are told
@@ -24,6 +24,7 @@ KNOTS = np.array([0.02, 0.05, 0.1, 0.2, 0.33, 0.5, 0.75, 1.1, 1.6, 2.3, 3.5])
 WEIGHTS = np.logspace(-8, 4, 73)
 """The weights that `best_penalty` chooses among."""
 
+_TABLE_STEPS = 2000
 _ORDERS = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0]
 _USUAL_SLOPE = -2.5
 _SLOPE_LIMITS = (-12.0, -0.25)
@@ -34,6 +35,7 @@ _MISFIT = 0.08
 _COLOUR_EVIDENCE = 0.25
 # Stacks are far less isotropic, which the coloured terms would soak up.
 _VOLUME_COLOUR_EVIDENCE = 0.7
+_WHITE_SHARE = 0.25
 _NEGLIGIBLE = 1e-14
 
 
@@ -82,7 +84,7 @@ class SpectralModel:
     def effective_noise(self) -> float:
         """The noise's standard deviation where it matters: at frequencies where it rivals the scene."""
         trust = self.trust
-        weights = self.pools.count * trust * (1 - trust) * self.scene_at(self.pools.radius) + 1e-300
+        weights = self.pools.count * trust * (1 - trust) * np.sqrt(self.scene_at(self.pools.radius)) + 1e-300
         return float(np.exp(np.average(np.log(self.noise_at(self.pools.radius)), weights=weights) / 2))
 
     def expected_errors(self, weights: FloatArray, order: float) -> FloatArray:
@@ -105,9 +107,10 @@ def tabulated(values: FloatArray, radius: FloatArray) -> FloatArray:
     """A spectrum given at `KNOTS`, interpolated as power laws."""
     if not np.any(values):
         return np.zeros_like(radius)
-    logs = np.interp(np.log(np.maximum(radius, KNOTS[0])), np.log(KNOTS), np.log(np.maximum(values, 1e-300)))
-    interpolated: FloatArray = np.exp(logs)
-    return interpolated
+    # A fine table, read by index, is many times faster than interpolating at every frequency.
+    table = np.log(np.maximum(np.arange(int(radius.max() * _TABLE_STEPS) + 2) / _TABLE_STEPS, KNOTS[0]))
+    table = np.exp(np.interp(table, np.log(KNOTS), np.log(np.maximum(values, np.finfo(radius.dtype).tiny ** 0.6))))
+    return table.astype(radius.dtype)[(radius * _TABLE_STEPS + 0.5).astype(np.intp)]
 
 
 def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None) -> SpectralModel:
@@ -117,15 +120,22 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
     if unit <= 0:
         return SpectralModel(pools, np.full(len(KNOTS), 1e-300), (noise or 0) ** 2 + 1e-300, np.zeros(len(KNOTS)))
     fit = _Fit(pools, unit, None if noise is None else noise**2 / unit)
-    best = fit.solve(fit.start(), coloured=False)
+    best = fit.solve(fit.start())
     if noise is None:
-        rivals = [fit.solve(start, coloured=True) for start in fit.coloured_starts(best.x)]
-        rival = min(rivals, key=lambda solution: solution.cost)
         evidence = _COLOUR_EVIDENCE if sum(size > 1 for size in image.shape) < 3 else _VOLUME_COLOUR_EVIDENCE
-        if rival.cost < (1 - evidence) * best.cost - 5:
-            best = rival
+        floor = best.x[-1]
+        rivals = (
+            fit.solve(np.r_[fit.start()[:-1], floor - 1, floor + 3, 0.7]),
+            fit.solve(np.r_[best.x, floor, 1.0, -6.0]),
+        )
+        for rival in rivals:
+            if rival.cost < (1 - evidence) * best.cost - 5:
+                best = rival
     scene, white, correlated, psf_error = fit.terms(best.x, KNOTS, _basis(KNOTS))
-    return SpectralModel(pools, scene * unit, white * unit, (correlated + psf_error) * unit)
+    # Under the scene, the correlated noise is only extrapolated. Letting it fade to nothing would have every
+    # ripple at high frequencies restored as detail, so a share of it is taken as white.
+    white = max(white, _WHITE_SHARE * correlated[0])
+    return SpectralModel(pools, scene * unit, white * unit, ((1 - _WHITE_SHARE) * correlated + psf_error) * unit)
 
 
 def _basis(radius: FloatArray) -> FloatArray:
@@ -137,7 +147,7 @@ def _basis(radius: FloatArray) -> FloatArray:
 
 
 class _Fit:
-    """Least squares on the log power. The unknowns: S by `_basis`, log σ², then log c², ℓ and log ε²."""
+    """Least squares on the log power. The unknowns: S by `_basis`, log σ², then as many of log c², l and log ε² as are fitted."""
 
     def __init__(self, pools: Periodogram, unit: float, white: float | None) -> None:
         self._pools, self._white = pools, white
@@ -155,21 +165,15 @@ class _Fit:
         floor = np.quantile(self._observed, 0.3, weights=self._pools.count, method="inverted_cdf")
         return np.r_[level, self._usual[1:], floor]
 
-    def coloured_starts(self, white_fit: FloatArray) -> list[FloatArray]:
-        """One start that blames the PSF and one that blames correlated noise."""
-        floor = white_fit[-1]
-        return [np.r_[white_fit, floor, 1.0, -6.0], np.r_[self.start()[:-1], floor - 1, floor + 3, 0.7, -12.0]]
-
     def terms(
         self, unknowns: FloatArray, radius: FloatArray, basis: FloatArray
     ) -> tuple[FloatArray, float, FloatArray, FloatArray]:
         """The scene, the white noise, the correlated noise and the PSF's error."""
         scene = np.exp(np.minimum(basis @ unknowns[: len(KNOTS)], 200))
-        white, *colour = unknowns[len(KNOTS) :]
+        # Terms that the unknowns leave out are zero.
+        white, level, length, error = np.r_[unknowns, [-np.inf, 0, -np.inf][len(unknowns) - len(KNOTS) - 1 :]][-4:]
         white = float(np.exp(white)) if self._white is None else self._white + _NEGLIGIBLE
-        if not colour:
-            return scene, white, np.zeros_like(scene), np.zeros_like(scene)
-        return scene, white, np.exp(colour[0] - (colour[1] * radius) ** 2), np.exp(colour[2]) * scene
+        return scene, white, np.exp(level - (length * radius) ** 2), np.exp(error) * scene
 
     def _residuals(self, unknowns: FloatArray) -> FloatArray:
         scene, white, correlated, psf_error = self.terms(unknowns, self._pools.radius, self._basis)
@@ -183,14 +187,16 @@ class _Fit:
         with_scene = self._pools.passed * scene + psf_error
         columns = [self._basis * with_scene[:, None], np.full_like(scene, white if self._white is None else 0)]
         if len(unknowns) > len(KNOTS) + 1:
-            columns += [correlated, -2 * unknowns[-2] * radius**2 * correlated, psf_error]
-        misfit = np.column_stack(columns) * (self._weight / (with_scene + white + correlated))[:, None]
+            columns += [correlated, -2 * unknowns[len(KNOTS) + 2] * radius**2 * correlated, psf_error]
+        misfit = (
+            np.column_stack(columns)[:, : len(unknowns)] * (self._weight / (with_scene + white + correlated))[:, None]
+        )
         return np.vstack([misfit, np.pad(self._prior, [(0, 0), (0, len(unknowns) - len(KNOTS))])])
 
-    def solve(self, start: FloatArray, *, coloured: bool) -> optimize.OptimizeResult:
+    def solve(self, start: FloatArray) -> optimize.OptimizeResult:
         least = np.log(_NEGLIGIBLE)
         limits = [(-80.0, 80.0), *[_SLOPE_LIMITS] * (len(KNOTS) - 1), (least, 2.0)]
-        lower, upper = np.array(limits + ([(least, 5.0), (0.3, 1.5), (least, -5.0)] if coloured else [])).T
+        lower, upper = np.array([*limits, (least, 5.0), (0.3, 1.5), (least, -5.0)][: len(start)]).T
         inside = np.clip(start, lower + 1e-3, upper - 1e-3)
         return optimize.least_squares(
             self._residuals, inside, self._jacobian, (lower, upper), ftol=1e-3, xtol=1e-4, max_nfev=40

@@ -13,6 +13,7 @@ Iterations: TypeAlias = Annotated[int | None, Range(1, 100_000)]
 Regularization: TypeAlias = Annotated[float | None, Range(0)]
 Noise: TypeAlias = Annotated[float | None, Range(0), Unit("image units")]
 Background: TypeAlias = Annotated[float | None, Unit("image units")]
+Saturation: TypeAlias = Annotated[float | None, Unit("image units")]
 Strength: TypeAlias = Annotated[float, Range(0.1, 10)]
 
 

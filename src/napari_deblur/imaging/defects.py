@@ -1,0 +1,65 @@
+"""Pixels whose value is not the blurred scene's: hot, dead or saturated."""
+
+import numpy as np
+
+from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.imaging.noise import pixel_noise
+
+_NOISE_MULTIPLE = 5
+_LEAST_STEEPNESS = 1.5
+_LEAST_SATURATED = 6
+
+
+def without_spikes(image: FloatArray, psf: FloatArray) -> tuple[FloatArray, BoolArray | None]:
+    """`image` with single pixels that no blurred scene could make set to their neighbours' median, and where.
+
+    A spike stands further above (or below) its neighbours, relative to their own spread, than the PSF does.
+    """
+    if sum(size >= 5 for size in image.shape) < 2:
+        return image, None
+    outline = np.pad(psf, 2)
+    step, spread, _ = _relief(outline, np.nonzero(outline >= 0.2 * outline.max()))
+    steepness = max(_LEAST_STEEPNESS, 2 * float(np.max(step / (np.abs(spread) + 1e-12))))
+    least_step = _NOISE_MULTIPLE * pixel_noise(image)
+    jumps = np.abs(np.diff(image, axis=int(np.argmax(image.shape)), prepend=np.float32(np.inf))) > least_step
+    suspects = np.nonzero(jumps)
+    found = np.zeros(len(suspects[0]), bool)
+    for sign in (1, -1):
+        step, spread, ring = _relief(image, suspects, sign)
+        found |= step > np.maximum(steepness * spread, least_step)
+    if not found.any():
+        return image, None
+    where = tuple(index[found] for index in suspects)
+    mended, spikes = image.copy(), np.zeros(image.shape, bool)
+    mended[where], spikes[where] = -np.median(ring[:, found], axis=0), True
+    return mended, spikes
+
+
+def _relief(
+    image: FloatArray, where: tuple[np.ndarray, ...], sign: int = 1
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For each pixel: its step up from the highest neighbour, their spread, and the nearest neighbours."""
+
+    def ring(distance: int) -> FloatArray:
+        values = []
+        for axis, size in enumerate(image.shape):
+            for offset in (-distance, distance) if size >= 5 else ():
+                moved = where[axis] + offset
+                moved = np.where((moved < 0) | (moved >= size), where[axis] - offset, moved)
+                values.append(image[(*where[:axis], moved, *where[axis + 1 :])])
+        return sign * np.array(values)
+
+    near, far = ring(1), ring(2)
+    highest = near.max(axis=0)
+    return sign * image[where] - highest, highest - np.minimum(near.min(axis=0), far.min(axis=0)), near
+
+
+def saturation_level(image: FloatArray) -> float | None:
+    """The highest value, if so many pixels of a noisy image share it that the detector must have clipped."""
+    top = image.max()
+    clipped = np.count_nonzero(image == top)
+    if not _LEAST_SATURATED <= clipped < image.size / 2:
+        return None
+    noise = pixel_noise(image)
+    just_below = np.count_nonzero(image >= top - noise) - clipped
+    return float(top) if noise > 0 and clipped > just_below > 0 else None

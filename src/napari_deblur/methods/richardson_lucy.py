@@ -1,0 +1,121 @@
+"""Richardson-Lucy restoration, stopped where held-out pixels are best predicted."""
+
+from typing import Annotated
+
+import numpy as np
+from scipy import ndimage
+
+from napari_deblur import progress
+from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.imaging import fourier
+from napari_deblur.imaging.background import estimate_background
+from napari_deblur.imaging.boundary import Boundary
+from napari_deblur.imaging.noise import pixel_noise
+from napari_deblur.imaging.sample import sample_region
+from napari_deblur.imaging.spectrum import fit_spectrum
+from napari_deblur.methods.contract import Background, Iterations, Restored, Strength, curve
+from napari_deblur.methods.solvers.frame import Frame
+from napari_deblur.methods.solvers.multiplicative import RichardsonLucy
+from napari_deblur.options import Unit
+from napari_deblur.registry import register
+
+_MOST_ITERATIONS = 150
+_HELD_OUT_SHARE = 0.05
+_HELD_OUT_SEED = 0x4E1D_0017
+
+
+@register("method", "richardson-lucy", working_arrays=8)
+def richardson_lucy(
+    image: FloatArray,
+    psf: FloatArray,
+    *,
+    strength: Strength = 1.0,
+    iterations: Iterations = None,
+    background: Background = None,
+    offset: Annotated[float | None, Unit("image units")] = None,
+    boundary: Boundary = "unknown",
+    valid: BoolArray | None = None,
+) -> Restored:
+    """The standard for photon counts: best on bright objects over a dark ground. Accelerated, and stops by itself.
+
+    Parameters
+    ----------
+    strength
+        Below 1 is gentler than the automatic choice, above 1 sharper. It scales the iterations by its root.
+    iterations
+        The number of accelerated steps. 20 do about as much as 100 plain ones.
+    background
+        The level under which the scene does not go. It stays in the result.
+    offset
+        The value that stands for no photons. It is below zero for data with negative values.
+    boundary
+        What lies beyond the frame. `unknown` solves for it.
+    """
+    region = sample_region(image, psf.shape)
+    background = estimate_background(image) if background is None else background
+    if offset is None:
+        offset = background - 3 * pixel_noise(image[region])
+        offset = max(offset, 0.0) if min(background, image[region].min()) >= 0 else offset
+    diagnostics = {}
+    if iterations is None:
+        with progress.stage(0, 0.5):
+            losses = _held_out_losses(image[region], psf, None if valid is None else valid[region], background, offset)
+        iterations = int(np.argmin(losses)) + 1
+        steps = np.arange(1, len(losses) + 1)
+        diagnostics["curve"] = curve(steps, losses, x_label="iterations", y_label="held-out misfit", chosen=iterations)
+
+    frame = Frame.around(image, psf, boundary)
+    solver = _solver(frame.continued(image), psf, None if valid is None else frame.continued(valid), background, offset)
+    count, start = max(1, round(iterations * strength**0.5)), 0.5 if diagnostics else 0
+    for done in range(count):
+        progress.report(start + (1 - start) * done / count)
+        solver.step()
+    excess = solver.excess
+    del solver
+    return Restored(
+        frame.cropped(excess) + background,
+        {"iterations": iterations, "background": background, "offset": offset, "boundary": frame.boundary},
+        {"summary": f"Richardson-Lucy, {count} iterations over a background of {background:.4g}.", **diagnostics},
+    )
+
+
+def _solver(
+    image: FloatArray, psf: FloatArray, used: BoolArray | None, background: float, offset: float
+) -> RichardsonLucy:
+    grid = fourier.padded_shape(image.shape, psf.shape)
+    transfer = fourier.transfer_function(_nonnegative(psf), grid, image.dtype)
+    return RichardsonLucy(np.ascontiguousarray(image), transfer, grid, background, min(offset, background), used)
+
+
+def _nonnegative(psf: FloatArray) -> FloatArray:
+    """A measured PSF has negative noise, which does no harm in small amounts. True negative lobes do."""
+    if psf[psf < 0].sum() < -0.25:
+        raise DeblurError("richardson-lucy counts photons, so it cannot take a PSF with negative lobes. Use 'auto'.")
+    return psf
+
+
+def _held_out_losses(
+    image: FloatArray, psf: FloatArray, valid: BoolArray | None, background: float, offset: float
+) -> list[float]:
+    """After each iteration, the chi-square of the pixels that the solver is not shown, until it clearly rises."""
+    # With correlated noise a pixel's neighbours would give it away, so they are hidden too.
+    reach = 3 if fit_spectrum(image, psf).coloured.any() else 1
+    share = _HELD_OUT_SHARE if reach == 1 else 2 * _HELD_OUT_SHARE / reach**image.ndim
+    tested = np.random.default_rng(_HELD_OUT_SEED).random(image.shape, np.float32) < share
+    used = ~ndimage.maximum_filter(tested, reach)
+    if valid is not None:
+        tested, used = tested & valid, used & valid
+    where = np.nonzero(tested)
+    measured = image[where].astype(np.float64) - background
+    counts = ndimage.uniform_filter(image, 3)[where].astype(np.float64) - offset
+    if measured.size < 10 or not used.any() or counts.max() <= 0:
+        return [1.0] * 9 + [0.0]  # too little to judge by: ten iterations are mild and still help
+    weights = 1 / np.maximum(counts, 0.05 * np.abs(counts).mean())
+
+    solver, losses = _solver(image, psf, used, background, offset), []
+    while len(losses) < _MOST_ITERATIONS and (not losses or len(losses) < 1.3 * np.argmin(losses) + 5):
+        progress.report(len(losses) / (len(losses) + 20))
+        losses.append(float(np.mean(weights * (solver.predict()[where] - measured) ** 2)))
+        solver.correct()
+    return losses

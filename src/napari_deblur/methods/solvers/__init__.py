@@ -1,0 +1,1 @@
+"""The parts that `auto`, `total-variation`, `richardson-lucy` and `wiener` are built from."""

@@ -1,0 +1,95 @@
+"""The mix of experts with the least error, found without the true scene.
+
+Stein's unbiased risk estimate gives the error of a mix from its residual and from how it follows a probe of
+noise added to the image. The residual is first put through a mild inverse filter, so that the error is that
+of the scene and not that of the blurred scene.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from napari_deblur import progress
+from napari_deblur.arrays import FloatArray
+from napari_deblur.imaging import fourier
+from napari_deblur.methods.solvers.experts import LUCY_STOPS, experts_for, restorations
+from napari_deblur.methods.solvers.observation import Observation, Pixel
+
+_PROBE_SIZE = 0.2
+# A common seed could repeat the very noise of a simulated image, which would void the estimate.
+_PROBE_SEED = 0x5D1E_C0DE_B10B
+_INVERSE_DAMPING = 0.1
+_LUCY_TOLERANCE = 0.2
+_LEAST_SHARE = 0.08
+
+
+def best_blend(seen: Observation, background: float) -> tuple[dict[str, float], dict[str, FloatArray]]:
+    """Each useful expert's share, largest first, and every expert's scene."""
+    with progress.stage(0, 0.5):
+        scenes = dict(restorations(seen, background, experts_for(seen.data.shape)))
+    models = {name: seen.blurred(scene)[seen.frame] for name, scene in scenes.items()}
+    probe = _noise_like(seen, models["total-variation"])
+    inverse = np.sqrt(fourier.power(seen.transfer))
+    inverse /= np.square(inverse) + _INVERSE_DAMPING * seen.noise_to_scene
+    inverse[..., 1:] *= np.sqrt(2)
+    measured = seen.states == Pixel.MEASURED
+
+    def inverted(frame: FloatArray) -> FloatArray:
+        return (fourier.forward(frame * measured, seen.grid) * inverse).ravel().view(np.float32).astype(np.float64)
+
+    inverted_probe, following = inverted(probe), {}
+    with progress.stage(0.5, 1):
+        for name, scene in restorations(seen.with_data(seen.data + _PROBE_SIZE * probe), background, scenes):
+            following[name] = inverted(seen.blurred(scene)[seen.frame] - models[name]) @ inverted_probe / _PROBE_SIZE
+    residuals = np.array([inverted(seen.data - model) for model in models.values()])
+    DEBUG.update(
+        G=residuals @ residuals.T,
+        h=np.array([following[name] for name in scenes]),
+        X=scenes,
+        n=inverted_probe @ inverted_probe,
+    )
+    products, followed = residuals @ residuals.T, np.array([following[name] for name in scenes])
+    # Richardson-Lucy's noise reaches frequencies that the estimate cannot see, so it must be good on its own.
+    risks, is_lucy = products.diagonal() + 2 * followed, np.array([name in LUCY_STOPS for name in scenes])
+    allowed = ~is_lucy | (risks < risks[~is_lucy].min() + _LUCY_TOLERANCE * following["total-variation"])
+    shares = _least_risk(products, followed, allowed.astype(float))
+    ranked = sorted(zip(scenes, shares.tolist(), strict=True), key=lambda pair: -pair[1])
+    return {name: share for name, share in ranked if share > 0}, scenes
+
+
+DEBUG = {}
+
+
+def _noise_like(seen: Observation, level: FloatArray) -> FloatArray:
+    random = np.random.default_rng(_PROBE_SEED)
+    variance = np.maximum(seen.gain * (level - seen.offset), 0) if seen.gain else seen.calibration.white
+    noise: FloatArray = random.standard_normal(level.shape, np.float32) * np.sqrt(variance, dtype=np.float32)
+    if seen.coloured_noise.any():
+        spectrum = fourier.forward(random.standard_normal(seen.grid, np.float32)) * np.sqrt(seen.coloured_noise)
+        noise += fourier.inverse(spectrum, seen.grid, level.shape)
+    return noise
+
+
+def _least_risk(products: FloatArray, following: FloatArray, allowed: FloatArray) -> FloatArray:
+    """Shares s ≥ 0 that sum to 1 and minimise sᵀ `products` s + 2 sᵀ `following`. Small ones are not worth a run."""
+    count = len(following)
+    # Where the shares sum to 1, the linear term and any constant fold into the quadratic one.
+    risk = products + following + following[:, None]
+    risk -= risk.diagonal().min()
+    risk /= np.median(risk.diagonal()) + 1e-30
+    while True:
+        shares: FloatArray = optimize.minimize(
+            lambda s: (s @ risk @ s, 2 * risk @ s),
+            allowed / allowed.sum(),
+            jac=True,
+            method="SLSQP",
+            bounds=optimize.Bounds(0, allowed),
+            constraints=optimize.LinearConstraint(np.ones(count), 1, 1),
+            tol=1e-10,
+        ).x
+        shares[shares < 1e-6] = 0
+        least = np.argmin(np.where(shares > 0, shares, np.inf))
+        if shares[least] >= _LEAST_SHARE:
+            # Rounded, so that an image scaled or stored otherwise gets the same blend.
+            shares = shares.round(2)
+            return shares / float(shares.sum())
+        allowed[least] = 0

@@ -1,0 +1,89 @@
+"""The restorations that `auto` blends, each best on some kind of scene."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from napari_deblur import progress
+from napari_deblur.arrays import FloatArray, Shape
+from napari_deblur.methods.solvers.admm import TotalVariation, automatic_weights
+from napari_deblur.methods.solvers.block_dct import refined
+from napari_deblur.methods.solvers.multiplicative import RichardsonLucy
+from napari_deblur.methods.solvers.observation import Observation, Pixel
+
+LUCY_STOPS = {"richardson-lucy-12": 12, "richardson-lucy-24": 24, "richardson-lucy-48": 48}
+
+SUITS = {
+    "wiener": "smooth or evenly textured scenes",
+    "total-variation": "edges and ramps",
+    "adaptive-variation": "detail among flat areas",
+    "variation-wiener": "soft structures",
+    "block-dct": "textures",
+    **dict.fromkeys(LUCY_STOPS, "bright objects on a dark ground"),
+}
+
+
+def experts_for(shape: Shape) -> list[str]:
+    """The experts worth trying on an image of `shape`."""
+    unsuited = set() if len(shape) == 2 and min(shape) >= 8 else {"block-dct"}
+    if sum(size > 1 for size in shape) >= 3:
+        # No linear filter fills a stack's missing cone, and the risk estimate is blind to that.
+        unsuited.add("wiener")
+    return [name for name in SUITS if name not in unsuited]
+
+
+def restorations(
+    seen: Observation, background: float, wanted: Collection[str], strength: float = 1.0
+) -> Iterator[tuple[str, FloatArray]]:
+    """The name and scene of each wanted expert. Those that build on others share their work."""
+    floor = seen.scaled(background)
+    with progress.stage(0, 0.05):
+        wiener = seen.wiener(strength)
+    has_gaps = bool(seen.states.any())
+    if has_gaps or set(wanted) - {"wiener", *LUCY_STOPS}:
+        with progress.stage(0.05, 0.5):
+            plain, adaptive = _variations(seen, wiener, floor, strength, adapt="adaptive-variation" in wanted)
+        yield from (
+            (name, scene)
+            for name, scene in (("total-variation", plain), ("adaptive-variation", adaptive))
+            if name in wanted
+        )
+        if has_gaps:
+            # The other experts know no mask, so they take the gaps as total variation fills them.
+            seen = seen.with_data(np.where(seen.states == Pixel.MEASURED, seen.data, seen.blurred(plain)[seen.frame]))
+            wiener = seen.wiener(strength)
+        with progress.stage(0.5, 0.6):
+            if "variation-wiener" in wanted:
+                residual = seen.data - seen.blurred(plain)[seen.frame]
+                yield "variation-wiener", plain + seen.with_data(residual).wiener(strength)
+            if "block-dct" in wanted:
+                yield "block-dct", refined(seen, refined(seen, plain, strength), strength)
+    if "wiener" in wanted:
+        yield "wiener", wiener
+    if stops := {name: max(1, round(count * strength**0.5)) for name, count in LUCY_STOPS.items() if name in wanted}:
+        yield from _lucy_stops(seen, floor, stops)
+
+
+def _variations(
+    seen: Observation, start: FloatArray, floor: float, strength: float, *, adapt: bool
+) -> tuple[FloatArray, FloatArray]:
+    """Total variation's scene, and that after the weights have been adapted to it."""
+    weights = [weight / strength for weight in automatic_weights(seen.calibration, seen.data.ndim)]
+    solver = TotalVariation(seen, weights, start, floor)
+    with progress.stage(0, 0.55 if adapt else 1):
+        solver.run(14)
+    plain = solver.scene
+    for done in range(3 if adapt else 0):
+        with progress.stage(0.55 + 0.15 * done, 0.7 + 0.15 * done):
+            solver.adapt(0.7)
+            solver.run(4)
+    return plain, solver.scene if adapt else plain
+
+
+def _lucy_stops(seen: Observation, floor: float, stops: dict[str, int]) -> Iterator[tuple[str, FloatArray]]:
+    offset = min(seen.offset, floor - 0.3) if seen.gain else floor - 3
+    solver, last = RichardsonLucy(seen.data, seen.transfer, seen.grid, floor, offset), max(stops.values())
+    for count in range(1, last + 1):
+        progress.report(0.6 + 0.4 * count / last)
+        solver.step()
+        yield from ((name, solver.excess + np.float32(floor)) for name, stop in stops.items() if stop == count)

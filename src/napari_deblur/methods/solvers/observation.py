@@ -1,0 +1,118 @@
+"""An image made ready for the iterative solvers."""
+
+import copy
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.imaging import fourier
+from napari_deblur.imaging.defects import saturation_level, without_spikes
+from napari_deblur.imaging.margins import extended_shape, periodic_extension
+from napari_deblur.imaging.spectrum import Penalty, tabulated
+from napari_deblur.methods.solvers.calibration import Calibration
+from napari_deblur.methods.solvers.linear import circular_wiener
+
+_BALANCE_WIDTH = 41
+
+
+class Pixel(IntEnum):
+    """What a pixel says of the blurred scene."""
+
+    MEASURED = 0
+    MISSING = 1
+    AT_LEAST = 2
+
+
+def screened(
+    image: FloatArray, psf: FloatArray, valid: BoolArray | None, saturation: float | None
+) -> tuple[FloatArray, NDArray[np.uint8], float | None]:
+    """`image` without hot and dead pixels, each pixel's `Pixel` state, and the saturation level if any."""
+    image, spikes = without_spikes(image, psf)
+    states = np.zeros(image.shape, np.uint8)
+    saturation = saturation_level(image) if saturation is None else saturation
+    if saturation is not None:
+        states[image >= saturation] = Pixel.AT_LEAST
+    for missing in (spikes, None if valid is None else ~valid):
+        if missing is not None:
+            states[missing] = Pixel.MISSING
+    return image, states, saturation
+
+
+def masked_counts(states: NDArray[np.uint8], valid: BoolArray | None) -> dict[str, int]:
+    """How many pixels `screened` set aside, for the diagnostics."""
+    not_finite = 0 if valid is None else np.count_nonzero(~valid)
+    return {
+        "hot_pixels": int(np.count_nonzero(states == Pixel.MISSING) - not_finite),
+        "saturated_pixels": int(np.count_nonzero(states == Pixel.AT_LEAST)),
+    }
+
+
+class Observation:
+    """The image in single precision, less its mean and in units of its noise, with the blur on a periodic grid.
+
+    Scenes live on that grid, with the frame at its start.
+    """
+
+    def __init__(self, image: FloatArray, psf: FloatArray, states: NDArray[np.uint8], calibration: Calibration) -> None:
+        self.psf, self.states, self.calibration = psf, states, calibration
+        self._level, self._dtype = float(image.mean(dtype=np.float64)), image.dtype
+        self.data = ((image - self._level) / calibration.noise).astype(np.float32, copy=False)
+        self.frame = tuple(map(slice, image.shape))
+        self.grid = extended_shape(image.shape, psf.shape)
+        self.transfer = fourier.transfer_function(psf, self.grid, np.float32)
+        self.gain = calibration.gain / calibration.noise
+        self.offset = self.scaled(calibration.offset)
+
+    def scaled(self, value: float) -> float:
+        """A value in image units, in those of `data`."""
+        return (value - self._level) / self.calibration.noise
+
+    def picture(self, scene: FloatArray) -> FloatArray:
+        """The part of `scene` in the frame, in image units."""
+        picture: FloatArray = np.multiply(scene[self.frame], self.calibration.noise, dtype=self._dtype)
+        picture += self._level
+        return picture
+
+    def with_data(self, data: FloatArray) -> "Observation":
+        other = copy.copy(self)
+        other.data = data
+        return other
+
+    @cached_property
+    def laplacian(self) -> FloatArray:
+        return fourier.laplacian(self.grid, np.float32)
+
+    def spectrum(self, values: list[float]) -> FloatArray:
+        """One of the calibration's spectra on the grid."""
+        return tabulated(np.array(values), np.sqrt(self.laplacian))
+
+    @cached_property
+    def coloured_noise(self) -> FloatArray:
+        return self.spectrum(self.calibration.coloured)
+
+    @cached_property
+    def noise_to_scene(self) -> FloatArray:
+        return (self.calibration.white + self.coloured_noise) / self.spectrum(self.calibration.scene)
+
+    def blurred(self, scene: FloatArray) -> FloatArray:
+        """H `scene`, on the whole grid."""
+        spectrum = fourier.forward(scene)
+        spectrum *= self.transfer
+        return fourier.inverse(spectrum, self.grid)
+
+    def balanced(self, scene: FloatArray) -> FloatArray:
+        """`scene` plus the local mean of its residual. Floors and priors shift the total intensity a little."""
+        residual = np.where(self.states == Pixel.MEASURED, self.data - self.blurred(scene)[self.frame], 0)
+        for axis in range(residual.ndim):
+            ndimage.uniform_filter1d(residual, _BALANCE_WIDTH, axis, output=residual)
+        scene[self.frame] += residual
+        return scene
+
+    def wiener(self, strength: float = 1.0) -> FloatArray:
+        weight, order = self.calibration.penalty
+        penalty = Penalty(weight / strength, order)
+        return circular_wiener(periodic_extension(self.data, self.psf, penalty), self.psf, penalty)
