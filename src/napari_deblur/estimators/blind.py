@@ -25,7 +25,9 @@ def studied_region(image: FloatArray, sizes: Mapping[int, int], *, stacks: bool)
     """
     if image.ndim > 2 and not (stacks and len(image) >= _FEWEST_PLANES):
         image = informative_plane(image)
-    if image.ndim not in sizes or min(image.shape[-2:]) < _SHORTEST_SIDE:
+    if image.ndim not in sizes:
+        raise DeblurError(f"This estimator needs a 2D image, not one of shape {image.shape}.")
+    if min(image.shape[-2:]) < _SHORTEST_SIDE:
         raise DeblurError(
             f"An image of shape {image.shape} is too small to show its blur: it needs {_SHORTEST_SIDE} px each way."
         )
@@ -54,7 +56,7 @@ def blind_psf(
     """`kernel` with its record, and a caution if it deserves little confidence."""
     diagnostics = {"summary": summary, "confidence": round(confidence, 2), **diagnostics}
     if confidence < _LOW_CONFIDENCE:
-        diagnostics["caution"] = "The image says little about its blur. Check the result, or measure the PSF."
+        diagnostics.setdefault("caution", "The image says little about its blur. Check the result, or measure the PSF.")
     return Psf(kernel, parameters=parameters, diagnostics=diagnostics)
 
 

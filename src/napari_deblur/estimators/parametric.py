@@ -17,6 +17,7 @@ from napari_deblur.imaging.psf import Psf
 from napari_deblur.registry import register
 
 _REGION_SIZE = {1: 1 << 16, 2: 512**2, 3: 48 * 160**2}
+_USUAL_SIZE = 63
 _VOLUME_SEGMENT = 48
 _STARTS_REFINED = 3
 # How much likelier, in nats a frequency, a family must be than the round Gaussian. A scene's own quirks give less.
@@ -63,29 +64,35 @@ def parametric(
     max_size
         The longest side that the PSF may have. By default a quarter of the image, up to 63.
     """
-    region = studied_region(image, _REGION_SIZE, stacks=family in (None, "gaussian"))
-    return ParametricSearch(region, size_limit(region, max_size, 63), spacing).best_psf(family)
+    return ParametricSearch(image, max_size, spacing, family).best_psf()
 
 
 class ParametricSearch:
     """Scans each family on a coarse spectrum, and refines its best few on a fine one."""
 
-    def __init__(self, region: FloatArray, max_size: int, spacing: Sequence[float] | None) -> None:
-        self._ndim, self._max_size = region.ndim, max_size
+    def __init__(
+        self, image: FloatArray, max_size: int | None, spacing: Sequence[float] | None, family: str | None = None
+    ) -> None:
+        region = studied_region(image, _REGION_SIZE, stacks=family in (None, "gaussian"))
+        self._ndim, self._family, self._max_size = region.ndim, family, size_limit(region, max_size, _USUAL_SIZE)
         spacing = None if spacing is None else spacing[-region.ndim :]
-        side = max(2 * max_size + 2, 64) if region.ndim < 3 else _VOLUME_SEGMENT // 2
+        side = max(2 * self._max_size + 2, 64) if region.ndim < 3 else _VOLUME_SEGMENT // 2
         self._coarse = PowerSpectrum(region, side, spacing)
-        self.spectrum = PowerSpectrum(region, min(2 * side, max(side, 160)), spacing)
+        self._spectrum = PowerSpectrum(region, min(2 * side, max(side, 160)), spacing)
 
-    def best_psf(self, family: str | None = None) -> Psf:
+    def cost_of(self, kernel: FloatArray) -> float:
+        """The negative log likelihood of any kernel, for each frequency."""
+        return self._spectrum.fit_scene(self._spectrum.passed(kernel)).cost
+
+    def best_psf(self) -> Psf:
         """The winning blur with its record."""
-        best, *others = sorted(self._candidates(family), key=lambda candidate: candidate.score)
+        best, *others = sorted(self._candidates(self._family), key=lambda candidate: candidate.score)
         parameters = {"family": best.family.name, "max_size": self._max_size, **best.options}
         kernel = cropped(best.kernel, self._max_size)
         rivals = [other.score - best.score for other in others if other.family.name != best.family.name]
-        confidence = self.spectrum.agreement(best.fit) * float(1 - 0.4 * np.exp(-min(rivals, default=0) / 2e-3))
-        diagnostics = {"model": best.family.text(best.fit.blur), "curve": self.spectrum.curve(best.kernel, best.fit)}
-        if family is None and kernel.max() > _SHARP_PEAK ** (self._ndim / 2) and best.family.name != "motion":
+        confidence = self._spectrum.agreement(best.fit) * float(1 - 0.4 * np.exp(-min(rivals, default=0) / 2e-3))
+        diagnostics = {"model": best.family.text(best.fit.blur), "curve": self._spectrum.curve(best.kernel, best.fit)}
+        if self._family is None and kernel.max() > _SHARP_PEAK ** (self._ndim / 2) and best.family.name != "motion":
             return sharp_psf(self._ndim, confidence, {"max_size": self._max_size})
         summary = f"The blur is {best.family.describe(best.fit.blur)}."
         return blind_psf(kernel, summary, confidence, parameters, diagnostics)
@@ -119,7 +126,7 @@ class ParametricSearch:
         refined = []
         for start in _distinct_best(scanned):
             progress.report(0.9)
-            fit = self.spectrum.fit_blur(family.kernel, start.blur, start.coefficients)
+            fit = self._spectrum.fit_blur(family.kernel, start.blur, start.coefficients)
             refined.append(Candidate(family, fit, fit.cost + margin + self._doubt(family, fit)))
         return min(refined, key=lambda candidate: candidate.score)
 
@@ -128,8 +135,8 @@ class ParametricSearch:
         if family.name == "gaussian":
             return 0.0
         stretched = families.BUILDERS[family.name](2 * self._max_size)
-        without_zeros = np.mean([self.spectrum.passed(stretched.kernel(fit.blur * s)) for s in _STRETCHES], axis=0)
-        return 20 * max(fit.cost - self.spectrum.fit_scene(without_zeros, fit.coefficients).cost, 0)
+        without_zeros = np.mean([self._spectrum.passed(stretched.kernel(fit.blur * s)) for s in _STRETCHES], axis=0)
+        return 20 * max(fit.cost - self._spectrum.fit_scene(without_zeros, fit.coefficients).cost, 0)
 
 
 def _distinct_best(fits: list[Fit]) -> list[Fit]:

@@ -25,6 +25,13 @@ _PIVOT_FREQUENCY = 0.08
 _DIFFERENCE_STEP = 0.02
 _ODD_SCENE = 6e-3
 
+# Gaussian priors on the coefficients: a mean, and a weight against the mean cost of a frequency.
+_FREE = (0.0, 0.0)
+_SLOPE = (-2.5, 2e-3)
+_SOFTNESS = (0.25, 0.02)  # the variance, in px², of the blur that a sharp picture has
+_DIRECTION = (0.0, 2e-3)
+_NOISE_COLOUR = (0.0, 0.02)
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -58,9 +65,9 @@ class PowerSpectrum:
         self._scene_terms = _scene_terms(frequencies, spacing)
         self._noise_terms = np.array([np.ones_like(self.radius), -4 * self.radius**2])
 
-        directions = len(self._scene_terms) - 3
-        self._prior_mean = np.array([0, -2.5, 0.25, *[0] * directions, 0, 0])
-        self._prior_weight = np.array([0, 2e-3, P["soft"], *[P["dir"]] * directions, 0, P["col"]])
+        directions = [_DIRECTION] * (len(self._scene_terms) - 3)
+        priors = [_FREE, _SLOPE, _SOFTNESS, *directions, _FREE, _NOISE_COLOUR]
+        self._prior_mean, self._prior_weight = np.transpose(priors)
 
     def passed(self, kernel: FloatArray) -> FloatArray:
         """The share of the power that `kernel` passes at each frequency, as seen through the window."""
@@ -145,9 +152,6 @@ class PowerSpectrum:
         curvature = terms @ terms.T / len(share) + np.diag(weight + 1e-6)
         step: FloatArray = np.linalg.solve(curvature, terms @ (self.power / (signal + noise) - 1) / len(share) + pull)
         return step / max(1, np.abs(step).max() / 2)
-
-
-P = dict(soft=0.02, dir=2e-3, col=0.02)
 
 
 def _outer(lines: Sequence[FloatArray]) -> FloatArray:

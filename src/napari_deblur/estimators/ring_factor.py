@@ -108,7 +108,7 @@ def _descend(image: FloatArray, kernel: FloatArray, depth: int, damping: float) 
     moves = pairs - np.outer(kernel.ravel(), pairs.sum(axis=0))
     fit, reach = _fit(image, kernel, depth, damping), 1.0
     for _ in range(_STEPS_A_DEPTH):
-        progress.report(0)
+        progress.checkpoint()
         step = moves @ np.linalg.lstsq(moves.T @ fit.curvature @ moves, moves.T @ fit.slope, rcond=1e-12)[0]
         trial = kernel + reach * step.reshape(kernel.shape)
         if not _is_plausible(trial):

@@ -67,7 +67,7 @@ def refine_divisor(divisor: FloatArray, polynomials: FloatArray) -> FloatArray:
     best = trial = divisor / np.linalg.norm(divisor)
     least, rounding = np.inf, 1e-30 * float(np.sum(polynomials**2))
     for _ in range(_REFINEMENT_STEPS if degree else 0):
-        progress.report(0)
+        progress.checkpoint()
         divide = Division.of_lines(trial, length)
         quotients, remainders = divide(polynomials)
         cost = float(np.sum(remainders**2))

@@ -44,7 +44,7 @@ def polynomial_division(image: FloatArray, psf: FloatArray, *, regularization: R
     values = image.astype(np.float64)
     # The division solves for the change from the image itself, so damping leaves blur and not a dark hole.
     start = values[frame_region(shape, psf_margins(psf.shape))]
-    problem = _LineProblem(values - _convolved(start, psf), psf)
+    problem = _LineProblem(values - _convolved(start, psf, image.shape), psf)
 
     noise, level = problem.noise(), float(np.sqrt(np.mean(values**2)))
     # A cut through the scene leaves a remainder of about its level over the root of the line's length.
@@ -69,11 +69,9 @@ def _refusal(reason: str) -> DeblurError:
     )
 
 
-def _convolved(scene: FloatArray, psf: FloatArray) -> FloatArray:
-    padded = np.pad(scene, [(taps - 1, taps - 1) for taps in psf.shape])
-    return BlurOperator(psf, [size + taps - 1 for size, taps in zip(scene.shape, psf.shape, strict=True)]).forward(
-        padded
-    )
+def _convolved(scene: FloatArray, psf: FloatArray, shape: Shape) -> FloatArray:
+    """The full convolution, which has `shape`."""
+    return BlurOperator(psf, shape).forward(np.pad(scene, [(taps - 1, taps - 1) for taps in psf.shape]))
 
 
 class _LineProblem:
