@@ -72,9 +72,7 @@ def main():
     core_seconds = usage.ru_utime + usage.ru_stime
     print(f"{shape} float32, {4 * voxels / 1e9:.1f} GB, {settings.method}, tiles of {after.record['tile_shape']}")
     print(f"peak memory {peak / 1e9:.2f} GB on a budget of {budget / 1e9:.1f} GB; gain {gain:.1f} dB")
-    print(
-        f"{seconds:.0f} s, {core_seconds:.0f} core-seconds: {voxels / core_seconds / 1e6:.2f} million voxels a core-second"
-    )
+    print(f"{seconds:.0f} s, {core_seconds:.0f} core-seconds: {voxels / core_seconds / 1e6:.2f} Mvoxel a core-second")
     return peak > budget + HEADROOM
 
 

@@ -79,6 +79,8 @@ def test_outputs_and_the_psf_beside_the_inputs_are_no_inputs(command, folder):
     np.save(folder / "psf.npy", np.ones((3, 3)))
     command("restore in --psf in/psf.npy -m wiener")
     assert command("restore in --psf in/psf.npy -m wiener").out.endswith("0 restored, 3 skipped, 0 failed.\n")
+    assert "skipped" in command("restore in/a.tif in/a_deblurred.ome.tif --psf in/psf.npy -m wiener").out
+    assert len(list(folder.glob("*_deblurred*"))) == 3
 
 
 def test_names_that_would_clash_are_told_apart(command, folder):

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from rich.console import Console
 import napari_deblur as nd
 from napari_deblur import io, progress
 from napari_deblur.cli import terminal
+from napari_deblur.plugin import samples
 
 
 def test_lists_every_strategy(command):
@@ -72,7 +74,17 @@ def test_an_estimate_is_saved_with_the_estimators_flags(command, problem):
     np.testing.assert_allclose(io.read_psf("psf.tif"), np.full((5, 5), 0.04))
 
 
-def test_without_a_display_the_demo_writes_a_new_picture(command, monkeypatch):
+@pytest.fixture
+def small_samples(monkeypatch):
+    """The middle of the radiograph stands in for both samples, which take seconds to restore."""
+    whole, middle = samples.radiograph(), np.s_[200:280, 200:280]
+    small = replace(whole, image=replace(whole.image, array=whole.image.array[middle]), truth=whole.truth[middle])
+    for name in ("fluorescence", "radiograph"):
+        monkeypatch.setattr(samples, name, lambda: small)
+    return small
+
+
+def test_without_a_display_the_demo_writes_a_new_picture(command, small_samples, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     Path("napari-deblur-demo.png").write_text("mine")
     assert command("demo").status == 0
@@ -88,3 +100,13 @@ def test_a_terminal_gets_a_bar_with_the_name_as_it_is(monkeypatch, capsys):
     shown = capsys.readouterr().out
     assert "[/red].tif" in shown
     assert "42%" in shown
+
+
+def test_with_a_display_the_demo_opens_napari(command, small_samples, make_napari_viewer, monkeypatch):
+    viewer = make_napari_viewer(block_plugin_discovery=False)
+    monkeypatch.setattr("napari.Viewer", lambda **_: viewer)
+    monkeypatch.setattr("napari.run", lambda: None)
+    assert command("demo").status == 0
+    _, blurred, restored = viewer.layers
+    assert nd.metrics.isnr(small_samples.truth, blurred.data, restored.data) > 0
+    assert any("Deblur" in name for name in viewer.window.dock_widgets)

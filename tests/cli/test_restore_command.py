@@ -1,4 +1,5 @@
 import json
+import socket
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,14 @@ def pixels(path):
     return np.asarray(io.read(path)[0].array)
 
 
-@pytest.mark.parametrize("psf", ["psf.npy", "gaussian:sigma=1.5"])
-def test_restores_as_python_does(command, problem, psf):
-    outcome = command(f"restore in.tif --psf {psf} -o out.ome.tif")
+def test_restores_as_python_does_and_again_from_the_record(command, problem):
+    outcome = command("restore in.tif --psf gaussian:sigma=1.5 -o out.ome.tif")
     assert (outcome.status, outcome.err) == (0, "")
     restored = tifffile.imread("out.ome.tif")
     np.testing.assert_allclose(restored, nd.restore(problem.blurred, problem.psf).image, atol=1e-6)
     assert problem.gain(restored) > 2
+    command("restore in.tif --recipe out.ome.tif -o again.ome.tif")
+    np.testing.assert_array_equal(pixels("again.ome.tif"), restored)
 
 
 @pytest.mark.parametrize("output", ["out.ome.tif", "out.ome.zarr"])
@@ -154,3 +156,22 @@ def test_a_scene_of_a_matlab_file_with_its_kernel(command, real_data):
     assert command("restore -o out.tif -m wiener --scene b", path, "--psf", path).status == 0
     by_name = {scene.name.split()[-1]: scene.array for scene in io.read(path)}
     assert nd.metrics.isnr(by_name["x_true"], by_name["b"], pixels("out.tif")) > 1
+
+
+def test_a_scheduler_that_does_not_answer_gets_one_line(command, problem, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("napari_deblur.cli.restore._CONNECT_SECONDS", 0.3)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        outcome = command(f"{WIENER} --scheduler 127.0.0.1:{unanswered.getsockname()[1]}")
+    assert (outcome.status, outcome.err.count("\n")) == (1, 1)
+    assert "Cannot reach a dask scheduler" in outcome.err
+
+
+def test_an_interrupt_stops_the_batch_and_leaves_no_output(command, problem):
+    @nd.register("method", "interrupted")
+    def interrupted(image, psf):
+        raise KeyboardInterrupt
+
+    assert command("restore in.tif psf.npy --psf disk:radius=1 -m interrupted -o out").status == 130
+    assert not Path("out").exists()

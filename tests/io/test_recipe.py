@@ -95,7 +95,7 @@ def test_values_for_each_plane_do_not_fit_another_image(image):
 
 def test_typed_optics_override_the_file_channel_by_channel(image):
     described = io.ImageData(image.array, "CYX", optics=({"sigma": 1.0}, {"sigma": 2.0}))
-    for optics, widths in [((), [1, 2]), (({"sigma": 3},), [3, 3]), (({}, {"sigma": 1.5}), [1, 1.5])]:
+    for optics, widths in [((), [1, 2]), (({"sigma": 3},), [3]), (({}, {"sigma": 1.5}), [1, 1.5])]:
         record = restore_data(described, Recipe("gaussian", "wiener", optics=optics)).record
         assert [psf["parameters"]["sigma"] for psf in record["report"]["psfs"]] == widths
 
@@ -128,3 +128,12 @@ def test_files_that_hold_no_recipe(tmp_path):
 @given(arrays.arrays(arrays.floating_dtypes() | arrays.integer_dtypes(), arrays.array_shapes(max_side=20)))
 def test_arrays_survive_json(array):
     np.testing.assert_array_equal(unpacked_array(json.loads(json.dumps(packed_array(array), allow_nan=False))), array)
+
+
+def test_an_overlap_that_memory_limited_is_made_again():
+    problem = scenes.with_read_noise(scenes.planes()["portrait"], np.ones((1, 9)) / 9, 0.002)
+    image = io.ImageData(problem.blurred.astype(np.float32), "YX")
+    with pytest.warns(nd.DeblurWarning, match="more memory"):
+        first = restore_data(image, Recipe(problem.psf, "wiener", tile_shape=(280, 64)), memory="1.3MB")
+    with pytest.warns(nd.DeblurWarning, match="more memory"):
+        np.testing.assert_array_equal(restore_data(image, Recipe.from_dict(first.record)).array, first.array)

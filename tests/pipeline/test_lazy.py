@@ -75,14 +75,14 @@ def test_many_threads_stay_within_the_budget():
         return image
 
     # Each plane counts as ten float32 arrays of 100 x 100, so two fit.
-    nd.restore(da.zeros((8, 98, 98), dtype=np.float32), PSF, "hungry", memory="900kB").image.compute(num_workers=8)
+    nd.restore(da.zeros((8, 92, 92), dtype=np.float32), PSF, "hungry", memory="900kB").image.compute(num_workers=8)
     assert max(most) == 2
 
 
 def test_a_lazy_result_can_be_restored_again_on_a_full_budget():
     nd.register("method", "blur")(lambda image, psf: ndimage.convolve(image, psf))
-    once = nd.restore(da.from_array(PIXELS), PSF, "blur", memory="700kB").image
-    twice = nd.restore(once, PSF, "blur", memory="700kB").image
+    once = nd.restore(da.from_array(PIXELS), PSF, "blur", memory="900kB").image
+    twice = nd.restore(once, PSF, "blur", memory="900kB").image
     np.testing.assert_allclose(twice, ndimage.convolve(ndimage.convolve(PIXELS, PSF[None]), PSF[None]), rtol=1e-5)
 
 

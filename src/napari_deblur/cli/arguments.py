@@ -13,7 +13,8 @@ from napari_deblur.io import ImageData
 from napari_deblur.io.text_kernel import parse_kernel
 from napari_deblur.io.units import positive
 from napari_deblur.pipeline.psfs import BLIND
-from napari_deblur.registry import available
+from napari_deblur.psf.models import parse_model
+from napari_deblur.registry import available, lookup
 
 IMAGE_PANEL = "What the file does not say, or says wrongly"
 
@@ -80,6 +81,10 @@ def psf_source(text: str) -> str | Path | FloatArray:
         return parse_kernel(text)
     name, models = text.partition(":")[0].strip(), [*available("psf"), BLIND]
     if name in models and not Path(text).is_file():
+        if name != BLIND:  # a slip is reported once, and not for each image
+            model, options = lookup("psf", name), parse_model(text)[1]
+            if unknown := [option for option in options if option not in model.options]:
+                raise unknown_name(f"option of {name!r}:", unknown[0], model.options)
         return text
     path = Path(text).expanduser()
     if path.exists() or ("=" not in text and (path.suffix or len(path.parts) > 1)):

@@ -48,7 +48,6 @@ class Batch:
 
     def run(self, items: Sequence[Item]) -> bool:
         """Restore every item, and say whether all went well."""
-        protected = [*self.recipe.files(), *(item.source for item in items)]
         tally: Counter[str] = Counter()
         failed: list[str] = []
         for number, item in enumerate(items, 1):
@@ -57,7 +56,7 @@ class Batch:
             with _going_on(item, count, failed):
                 for scene, image, output in self._outputs(item):
                     with _going_on(item, count, failed), terminal.showing_warnings(f"{label}: " if count else ""):
-                        refuse_to_replace(output, protected if output.exists() else [])
+                        refuse_to_replace(output, [item.source, *self.recipe.files()])
                         job = hashlib.sha256(f"{self.settings} {checksum(item.source)} {scene}".encode()).hexdigest()
                         tally[self._finish(image, output, job, label, f"{count}{item.source.name}")] += 1
         if len(items) > 1 or tally.total() + len(failed) > 1:

@@ -46,7 +46,9 @@ def items_of(inputs: Sequence[Path], output: Path | None, extension: str, others
         return [Item(sources[0], output)]
     if output is not None and (output.is_file() or (output.suffix[1:].isalpha() and not output.is_dir())):
         raise DeblurError(f"Cannot write {output}: name a folder, or a file ending in .ome.tif, .ome.zarr or .png.")
-    return [Item(source, target, extension) for source, target in zip(sources, _targets(sources, output), strict=True)]
+    items = [Item(source, target, extension) for source, target in zip(sources, _targets(sources, output), strict=True)]
+    outputs = {item.output(None).resolve() for item in items}  # which `*.tif` matches when it is run again
+    return [item for item in items if item.source.resolve() not in outputs]
 
 
 def _images_in(path: Path, excluded: Collection[Path]) -> Iterator[Path]:

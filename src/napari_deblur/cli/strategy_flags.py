@@ -48,6 +48,7 @@ def _flag(name: str, users: Mapping[str, Option], kind: str) -> inspect.Paramete
         "help": f"{described.lstrip('.')} For {', '.join(users)}.",
         "rich_help_panel": f"Options of the {kind}s (details: napari-deblur methods NAME)",
         "show_default": False,
+        "hidden": all(option.type is object for option in users.values()),  # not for typing
     }
     hint: Any
     if all(option.type is bool for option in users.values()):

@@ -1,6 +1,5 @@
 """The automatic values of a tiled plane, chosen once so that its tiles match."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -26,10 +25,8 @@ _VISIBLE_SHARE = 0.01
 
 def survey_regions(job: Job, plane: Plane) -> list[Region]:
     """The parts in which to read the plane for its background: none if the method has no need of it."""
-    if (
-        "background" not in job.method.options
-        or (job.method.defaults | dict(plane.options)).get("background") is not None
-    ):
+    values = job.method.defaults | dict(plane.options)
+    if "background" not in job.method.options or values.get("background") is not None:
         return []
     return list(itertools.product(*map(_aligned_spans, job.tiling.shape, job.tiling.tile_shape)))
 
@@ -56,17 +53,15 @@ def choose(job: Job, plane: Plane, surveys: Sequence[FloatArray]) -> Restored:
     assert psf is not None
     if surveys:
         options["background"] = background_level(np.concatenate(surveys))
-    region = functools.cache(lambda: sample_region(plane.source, psf.shape))
+    region = sample_region(plane.source, psf.shape)
     parameters, diagnostics = job.method.defaults | options, {}
     if any(value is None for value in parameters.values()):
-        chosen = restore_plane(job.method, plane.source[region()], psf, options)
+        chosen = restore_plane(job.method, plane.source[region], psf, options)
         parameters = chosen.parameters
         diagnostics = {name: value for name, value in chosen.diagnostics.items() if name != "missing"}
     diagnostics["margins"] = job.tiling.margins
     if psf.ndim <= 2:  # on a volume, a trial would cost as much as several tiles
-        diagnostics |= _overlap(
-            job, plane, region(), lambda window: restore_plane(job.method, window, psf, parameters).image
-        )
+        diagnostics |= _overlap(job, plane, region, lambda part: restore_plane(job.method, part, psf, parameters).image)
     return Restored(np.empty(0), parameters, diagnostics)
 
 
@@ -74,11 +69,13 @@ def _overlap(job: Job, plane: Plane, place: Region, restore: Callable[[FloatArra
     """The `margins` for this plane, the `memory` if that limited them, and a note on `seams` if they fall short."""
     useful = [job.tiling, *widenings(job.tiling)]
     fitting = [tiling for tiling in useful if job.footprint(tiling.window_shape) <= job.budget]
-    margins, unsettled = tried_margins(plane.source, place, fitting, restore)
-    found: dict[str, Any] = {"margins": margins}
-    if len(fitting) < len(useful) and margins == fitting[-1].margins:
+    # One step beyond the budget is tried too, to learn whether the widest margins that fit are enough.
+    settled, unsettled = tried_margins(plane.source, place, useful[: len(fitting) + 1], restore)
+    tiling = fitting[min(settled, len(fitting) - 1)]
+    found: dict[str, Any] = {"margins": tiling.margins}
+    if settled >= len(fitting):
         found["memory"] = job.budget
-    if unsettled > _VISIBLE_SHARE and replace(job.tiling, margins=margins).cut_axes:
+    if unsettled > _VISIBLE_SHARE and tiling.cut_axes:
         found["seams"] = (
             f"This blur is undone from pixels further away than the tiles overlap, so they may differ by about "
             f"{unsettled:.1%} where they meet. Use larger tiles, more memory or a lower strength."

@@ -24,19 +24,24 @@ _PICTURE_TOLERANCE, _CHANGE_TOLERANCE, _ROUNDING = 0.002, 0.02, 3e-4
 def psf_margins(psf: FloatArray) -> Shape:
     """How far along each axis a cut disturbs the restoration of a fairly noisy image."""
     others = [tuple(other for other in range(psf.ndim) if other != axis) for axis in range(psf.ndim)]
-    return tuple(_reach(psf.sum(axes)) for axes in others)
+    profiles = [psf.sum(axes) for axes in others]
+    return tuple(0 if len(line) == 1 else max(_LEAST_MARGIN, _width(line), _reach(line)) for line in profiles)
+
+
+def _width(profile: FloatArray) -> int:
+    """The span about the centre that holds 95% of the light. Haze couples pixels that far apart."""
+    within = np.cumsum(np.bincount(np.abs(np.arange(len(profile)) - len(profile) // 2), np.abs(profile)))
+    return 2 * int(np.searchsorted(within, 0.95 * within[-1])) + 2
 
 
 def _reach(profile: FloatArray) -> int:
     """The distance beyond which a damped inverse filter of this 1D blur has next to no weight."""
-    if len(profile) == 1:
-        return 0
     length = 32 * len(profile)
     transfer = np.fft.rfft(np.roll(np.pad(profile, (0, length - len(profile))), -(len(profile) // 2)))
     inverse = np.fft.irfft(transfer.conj() / (np.abs(transfer) ** 2 + 3e-3), length)
     distance = np.minimum(np.arange(length), length - np.arange(length))
     beyond = np.cumsum(np.bincount(distance, inverse**2)[::-1])[::-1]
-    return max(_LEAST_MARGIN, min(int(np.count_nonzero(beyond > 1e-3 * beyond[0])), 4 * len(profile)))
+    return min(int(np.count_nonzero(beyond > 1e-3 * beyond[0])), 3 * len(profile))
 
 
 def widenings(tiling: Tiling) -> Iterator[Tiling]:
@@ -49,10 +54,10 @@ def widenings(tiling: Tiling) -> Iterator[Tiling]:
 
 def tried_margins(
     source: PlaneSource, place: Region, tilings: list[Tiling], restore: Callable[[FloatArray], FloatArray]
-) -> tuple[Shape, float]:
-    """The first margins among `tilings` with which a small tile at `place` comes out as it does with the next.
+) -> tuple[int, float]:
+    """The index of the first of `tilings` whose margins give a small tile at `place` as the next ones do, and 0.
 
-    Also returned is 0 if there are such margins, and otherwise the share of the picture that the last step changed.
+    If there is none: the last index, and the share of the picture that the last step changed.
     """
     middles = [(span.start + span.stop) // 2 for span in place]
     core = tuple(
@@ -64,16 +69,18 @@ def tried_margins(
         tile = Tile.around((), core, tiling.margins, tiling.shape)
         return restore(source[tile.window])[tile.kept]
 
+    if len(tilings) == 1:
+        return 0, 0.0
     given, narrower, share = source[core], None, 0.0
     for at, tiling in enumerate(tilings):
         restored = trial(tiling)
         if narrower is not None:
             step, size, change = _rms(restored - narrower), _rms(restored), _rms(restored - given)
             if step <= min(_PICTURE_TOLERANCE * size, max(_CHANGE_TOLERANCE * change, _ROUNDING * size)):
-                return tilings[at - 1].margins, 0.0
+                return at - 1, 0.0
             share = step / max(size, step)
         narrower = restored
-    return tilings[-1].margins, share
+    return len(tilings) - 1, share
 
 
 def _rms(values: FloatArray) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from napari_deblur.arrays import Region, Shape
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.fourier import padded_shape
+from napari_deblur.imaging.margins import extended_shape
 from napari_deblur.pipeline.memory import size_text
 
 # Automatic tiles are multiples of this, so that a store's chunks can divide them.
@@ -103,7 +103,7 @@ class Footprint:
     """For each pixel of the padded grid, over all working arrays."""
 
     def __call__(self, shape: Sequence[int]) -> int:
-        return self.pixel_bytes * math.prod(padded_shape(shape, self.psf_shape))
+        return self.pixel_bytes * math.prod(extended_shape(shape, self.psf_shape))
 
 
 def checked_tile_shape(tile_shape: Any, plane_shape: Shape) -> Shape:
@@ -160,7 +160,7 @@ def _candidate_sides(size: int, margin: int) -> list[int]:
 def _line_cost(size: int, side: int, margin: int, taps: int) -> tuple[int, int, int]:
     """Along one axis: the number of tiles, the largest padded window, and the pixels of all of them."""
     count = math.ceil(size / side)
-    (padded,) = padded_shape([_widest_window(size, side, margin)], [taps])
+    (padded,) = extended_shape([_widest_window(size, side, margin)], [taps])
     return count, padded, size + (count - 1) * 2 * margin + count * (taps - 1)
 
 
