@@ -41,6 +41,19 @@ def test_compressed_pixels_are_exact(tmp_path, syntax, encode, pixels):
     assert_array_equal(image.array, pixels)
 
 
+@pytest.mark.parametrize(("syntax", "bits"), [(uid.JPEGBaseline8Bit, 8), (uid.JPEGExtended12Bit, 12)])
+def test_lossy_jpeg(tmp_path, syntax, bits):
+    pixels = PIXELS if bits == 12 else (PIXELS // 16).astype(np.uint8)
+    encoded = imagecodecs.jpeg8_encode(pixels, level=100, bitspersample=bits)
+    path = write_dicom(tmp_path / "a.dcm", pixels, encoded=encoded, syntax=syntax, BitsStored=bits, HighBit=bits - 1)
+    assert_allclose(io.read(path)[0].array, pixels, atol=3)
+
+
+def test_deflated(tmp_path):
+    path = write_dicom(tmp_path / "a.dcm", PIXELS, syntax=uid.DeflatedExplicitVRLittleEndian)
+    assert_array_equal(io.read(path)[0].array, PIXELS)
+
+
 def test_run_length_encoding(tmp_path):
     made = dataset(PIXELS)
     made.compress(uid.RLELossless)

@@ -117,6 +117,12 @@ def test_a_small_kernel_of_three_axes_is_not_taken_for_colour(tmp_path):
     assert (io.read_psf(tmp_path / "a.npy").ndim, io.read_psf(tmp_path / "a.mat").ndim) == (3, 3)
 
 
+def test_a_ct_wire_given_as_a_psf_points_to_beads(tmp_path):
+    np.save(tmp_path / "wire.npy", np.pad([[2000]], 9, constant_values=-500))
+    with pytest.raises(DeblurError, match=r"wire\.npy.*beads"):
+        io.read_psf(tmp_path / "wire.npy")
+
+
 WRITERS = {
     "a.npy": lambda path: np.save(path, VOLUME),
     "a.mat": lambda path: scipy.io.savemat(path, {"x": VOLUME}),

@@ -103,6 +103,16 @@ def test_a_cut_off_file_never_opens_with_planes_missing(tmp_path, caplog, option
     assert not caplog.records
 
 
+def test_damage_is_found_though_the_log_is_silenced(tmp_path, caplog):
+    caplog.set_level("CRITICAL", "tifffile")
+    tifffile.imwrite(tmp_path / "a.tif", STACK, compression="zlib", metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        fourth_page = file.pages[3].offset
+    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:fourth_page])
+    with pytest.raises(DeblurError, match="cut off"):
+        io.read(tmp_path / "a.tif")
+
+
 def test_impossible_sizes_are_refused(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", STACK[0, 0], metadata=None)
     with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:

@@ -150,6 +150,11 @@ def test_a_stack_that_states_only_its_pixel_size_is_asked_for_its_z_step():
         channel_psfs(np.zeros((8, 8, 8)), "widefield", "ZYX", (0.1, 0.1), OPTICS)
 
 
+def test_a_model_goes_no_deeper_than_a_shallow_stack_can_show_unless_asked():
+    for text, planes in [("widefield", 9), ("widefield:planes=33", 33)]:
+        assert channel_psfs(np.zeros((5, 8, 8)), text, None, (0.3, 0.1, 0.1), OPTICS)[1][0].shape[0] == planes
+
+
 def test_typed_steps_win_over_the_images():
     typed = channel_psfs(np.zeros((8, 8)), "widefield:pixel_size=0.05", None, (0.1, 0.1), OPTICS)[1][0]
     assert_allclose(typed, nd.make_psf("widefield", spacing=(0.05, 0.05), **OPTICS))

@@ -50,6 +50,10 @@ def psf_of(image: ImageData) -> Psf:
     weights = np.asarray(image.array, dtype=np.float64)
     if "S" in image.axes:
         weights = np.moveaxis(weights, image.axes.index("S"), 0)[:3].mean(0)
+    if weights.max() > 0 > np.median(weights) and weights.sum() <= 0:
+        raise DeblurError(
+            "It stands on a negative background, as a CT slice does. Measure it with the beads estimator."
+        )
     sizes = dict(zip(image.axes.replace("S", ""), weights.shape, strict=True))
     kept = {letter: size for letter, size in sizes.items() if size > 1 or letter in "YX"}
     steps = replace(image, axes="".join(kept)).steps

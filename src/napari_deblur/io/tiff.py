@@ -63,11 +63,15 @@ def _refusing_damage() -> Iterator[Callable[[], None]]:
         if any(map(_DAMAGE.search, messages)):
             raise DeblurError("it is cut off or damaged, or another file of its set is missing")
 
-    tifffile.logger().addFilter(hold_back)
+    logger = tifffile.logger()
+    level = logger.level
+    logger.setLevel(min(logger.getEffectiveLevel(), logging.WARNING))  # or a silenced logger would tell nothing
+    logger.addFilter(hold_back)
     try:
         yield check
     finally:
-        tifffile.logger().removeFilter(hold_back)
+        logger.removeFilter(hold_back)
+        logger.setLevel(level)
 
 
 def _ome_of(file: tifffile.TiffFile) -> ElementTree.Element | None:
@@ -124,13 +128,12 @@ def _check_whole(series: tifffile.TiffPageSeries, file_bytes: int) -> None:
 def _axes_of(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> str:
     """The series' axes, with unnamed ones taken as Z, then T, then C from the inside out."""
     axes, page = series.axes, series.keyframe
-    if "S" in axes:
-        in_doubt = not (axes.endswith("S") and is_likely_colour(series.shape))
-        # tifffile labels an axis of three or four as colour when it saves a bare array.
-        if in_doubt and series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]:
-            axes = "Q" * (len(axes) - 2) + "YX"
-        elif page.samplesperpixel not in (3, 4) or page.photometric == tifffile.PHOTOMETRIC.MINISBLACK:
-            axes = axes.replace("S", "Q" if "C" in axes else "C")
+    is_bare_array = series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]
+    if page.samplesperpixel not in (3, 4) or page.photometric == tifffile.PHOTOMETRIC.MINISBLACK:
+        axes = axes.replace("S", "Q" if "C" in axes else "C")
+    elif is_bare_array and not (axes.endswith("S") and is_likely_colour(series.shape)):
+        # tifffile labels an axis of three or four as colour when it saves such an array.
+        axes = "Q" * (len(axes) - 2) + "YX"
     free = (letter for letter in "ZTCABDEFG" if letter not in axes)
     return "".join(next(free) if letter in _UNNAMED_AXES else letter for letter in reversed(axes))[::-1]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from napari_deblur import progress
 from napari_deblur.arrays import AnyArray
-from napari_deblur.errors import DeblurError
+from napari_deblur.errors import DeblurError, collecting_warnings
 from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Option
 from napari_deblur.pipeline.axes import SPATIAL_AXES, Layout, layout_of, plane_spacing, spatial_rank
@@ -123,4 +123,10 @@ def _modelled(text: str, subject: _Subject, optics: Mapping[str, Any]) -> Psf:
         # An axial section, of a sample taken to go on unchanged across it.
         whole = make_psf(text, ndim=3, spacing=steps and (*steps, steps[-1]), optics=optics)
         return Psf(whole.array.sum(1), name=whole.name, parameters=whole.parameters, diagnostics=whole.diagnostics)
-    return make_psf(text, ndim=rank, spacing=steps, optics=optics)
+    psf = make_psf(text, ndim=rank, spacing=steps, optics=optics)
+    # No two planes of the stack are farther apart than this, and a deeper model would only cost time.
+    planes = 2 * subject.layout(rank).plane_shape[0] - 1
+    if (psf.parameters.get("planes") or 0) > planes and "planes" not in {*optics, *parse_model(text)[1]}:
+        with collecting_warnings():  # they were given the first time
+            return make_psf(text, ndim=rank, spacing=steps, optics=optics, planes=planes)
+    return psf

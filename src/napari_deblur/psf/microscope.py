@@ -54,6 +54,8 @@ _PIXEL_LIMITS = (1 / 300, 10)
 _LONGEST_Z_STEP = 50  # axial periods
 # Most stacks are taken a little short of Nyquist's rate, and restore well.
 _UNDERSAMPLED = 1.5
+# The outermost rays of a high aperture carry little light, and following them would double the width.
+_STEEPEST_CONE = 1.0
 _DEEPEST_AUTOMATIC = 64
 _WIDEST_AUTOMATIC = 128
 _RADII_PER_AIRY_RADIUS = 64
@@ -110,22 +112,25 @@ class Microscope:
         self,
         table: Callable[[FloatArray, FloatArray], FloatArray],
         finest: Focus,
-        reach: tuple[float, float],
+        deep: float,
+        wide: float,
         **chosen: Any,
     ) -> Psf:
-        """The PSF whose intensity is `table(z, radii)`, by default out to `reach` along z and across it.
+        """The PSF whose intensity is `table(z, radii)`, and whose sampling must suit the focus `finest`.
 
-        `finest` is the focus that sets the sampling it needs.
+        By default it reaches `deep` along z, and across z `wide` or as far as its cone of light.
         """
         steps = self._steps()
         self._check_sampling(finest, steps)
-        deep = _half(self.planes, reach[0] / steps[0], _DEEPEST_AUTOMATIC) if self.ndim == 3 else 0
-        wide = [_half(self.width, reach[1] / step, _WIDEST_AUTOMATIC) for step in steps[-2:]]
-        corner = math.hypot(*[(pixels + 1) * step for pixels, step in zip(wide, steps[-2:], strict=True)])
+        planes = _half(self.planes, (deep + finest.smear) / steps[0], _DEEPEST_AUTOMATIC) if self.ndim == 3 else 0
+        slope = min(math.tan(math.asin(self.na / finest.immersion_index)), _STEEPEST_CONE)
+        wide = max(wide, slope * max(planes * steps[0], finest.smear))
+        rows, columns = (_half(self.width, wide / step, _WIDEST_AUTOMATIC) for step in steps[-2:])
+        corner = math.hypot((rows + 1) * steps[-2], (columns + 1) * steps[-1])
         count = min(math.ceil(corner / finest.airy_radius * _RADII_PER_AIRY_RADIUS) + 1, _MOST_RADII)
         radii = np.linspace(0, corner, count)
-        rows = table(np.arange(-deep, deep + 1) * steps[0], radii)
-        weights = on_pixels(rows, radii, (steps[-2], steps[-1]), (wide[0], wide[1]))
+        intensity = table(np.arange(-planes, planes + 1) * steps[0], radii)
+        weights = on_pixels(intensity, radii, (steps[-2], steps[-1]), (rows, columns))
         weights = weights if self.ndim == 3 else weights[0]
 
         widths, words = width_report(weights, steps)

@@ -10,7 +10,7 @@ from napari_deblur.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
-from napari_deblur.psf.diffraction import Focus, through_pinhole
+from napari_deblur.psf.diffraction import through_pinhole
 from napari_deblur.psf.microscope import (
     Aperture,
     Depth,
@@ -30,17 +30,8 @@ _HAZE_PERIODS = 8
 _SPOT_PERIODS = 2
 _FOCUS_AIRY_RADII = 8
 _SPOT_AIRY_RADII = 3
-# The outermost rays of a high aperture carry little light, and following them would double the width.
-_STEEPEST_CONE = 1.0
 _USUAL_STOKES_RATIO = 0.93
 _SHORTEST_TWO_PHOTON = 600
-
-
-def _cone(focus: Focus, depth: float, ndim: int, airy_radii: float) -> tuple[float, float]:
-    """The reach along z and across it that holds the light within `depth` of the focus."""
-    depth += focus.smear
-    slope = min(math.tan(math.asin(focus.na / focus.immersion_index)), _STEEPEST_CONE)
-    return depth, max(airy_radii * focus.airy_radius, slope * (depth if ndim == 3 else focus.smear))
 
 
 @register("psf", "widefield")
@@ -71,8 +62,7 @@ def widefield(
         na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
     )
     focus = scope.focus(in_micrometres("wavelength", wavelength))
-    reach = _cone(focus, _HAZE_PERIODS * focus.axial_period, ndim, _FOCUS_AIRY_RADII)
-    return scope.psf(focus.intensity, focus, reach)
+    return scope.psf(focus.intensity, focus, _HAZE_PERIODS * focus.axial_period, _FOCUS_AIRY_RADII * focus.airy_radius)
 
 
 @register("psf", "confocal")
@@ -115,9 +105,8 @@ def confocal(
     def table(z: FloatArray, radii: FloatArray) -> FloatArray:
         return laser.intensity(z, radii) * through_pinhole(emitted, z, radii, pinhole * emitted.airy_radius)
 
-    depth_reached = min(_SPOT_PERIODS + pinhole, _HAZE_PERIODS) * emitted.axial_period
-    reach = _cone(emitted, depth_reached, ndim, _SPOT_AIRY_RADII + pinhole)
-    return scope.psf(table, laser, reach, excitation=excitation)
+    deep = min(_SPOT_PERIODS + pinhole, _HAZE_PERIODS) * emitted.axial_period
+    return scope.psf(table, laser, deep, (_SPOT_AIRY_RADII + pinhole) * emitted.airy_radius, excitation=excitation)
 
 
 @register("psf", "two-photon")
@@ -150,10 +139,10 @@ def two_photon(
     laser = scope.focus(in_micrometres("excitation", excitation))
     if excitation < _SHORTEST_TWO_PHOTON:
         raise DeblurError(f"An excitation of {excitation:g} nm is that of one photon. Give the infrared laser's.")
-    reach = _cone(laser, _SPOT_PERIODS * laser.axial_period, ndim, _SPOT_AIRY_RADII)
+    deep, wide = _SPOT_PERIODS * laser.axial_period, _SPOT_AIRY_RADII * laser.airy_radius
     # Squaring narrows the spot as a wavelength shorter by the root of two would.
     finest = scope.focus(laser.wavelength / math.sqrt(2))
-    return scope.psf(lambda z, radii: laser.intensity(z, radii) ** 2, finest, reach)
+    return scope.psf(lambda z, radii: laser.intensity(z, radii) ** 2, finest, deep, wide)
 
 
 @register("psf", "light-sheet")
@@ -191,5 +180,5 @@ def light_sheet(
     def table(z: FloatArray, radii: FloatArray) -> FloatArray:
         return focus.intensity(z, radii) * np.exp2(-((2 * z[:, None] / sheet_thickness) ** 2))
 
-    depth_reached = min(1.5 * sheet_thickness, _HAZE_PERIODS * focus.axial_period)
-    return scope.psf(table, focus, _cone(focus, depth_reached, ndim, _FOCUS_AIRY_RADII))
+    deep = min(1.5 * sheet_thickness, _HAZE_PERIODS * focus.axial_period)
+    return scope.psf(table, focus, deep, _FOCUS_AIRY_RADII * focus.airy_radius)
