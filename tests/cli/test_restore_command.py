@@ -131,6 +131,8 @@ def test_a_clipped_export_says_how_many_pixels(command, problem):
         (f"{WIENER} --memory 2", "smallest workable tile"),
         (f"{WIENER} --dtype complex", "Cannot save as"),
         (f"{WIENER} --scene 2", "has no image '2'"),
+        (f"{WIENER} -o out.png", "--dtype uint8"),
+        (f"{WIENER} -o in.tif/out.tif", "not a folder"),
         (f"{WIENER} -o out.jpg", ".ome.tif"),
         (f"{WIENER} -o in.tif --overwrite", "would replace the input"),
         (f"{WIENER} --save-recipe in.tif --overwrite", "would replace the input"),

@@ -26,14 +26,14 @@ TILED = {"tile_shape": (32, 48)}
 
 @pytest.fixture(scope="module")
 def cluster():
-    quiet = {"dashboard_address": None, "silence_logs": 50}
+    settings = {"dashboard_address": None, "silence_logs": 50, "memory_limit": "2GB"}
     # Even with no dashboard the scheduler serves HTTP, by default on every interface.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     # A worker tries a dead peer for this long before it asks the scheduler.
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "3s"}),
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=scheduler, **quiet
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=scheduler, **settings
         ) as cluster,
     ):
         yield cluster
@@ -52,6 +52,14 @@ def test_the_same_graph_gives_the_same_on_threads_and_on_the_cluster(client, per
     eager = nd.restore(PIXELS, PSF, "wiener", **TILED)
     np.testing.assert_array_equal(result.image.compute(), eager.image)
     assert result.parameters == eager.parameters
+
+
+def test_tiles_are_sized_for_the_workers(client):
+    limit = min(worker["memory_limit"] for worker in client.scheduler_info()["workers"].values())
+    image = da.zeros((100_000, 100_000), dtype=np.float32)
+    sized = nd.restore(image, PSF, "wiener", memory=limit // 2).image
+    assert nd.restore(image, PSF, "wiener").image.chunksize == sized.chunksize
+    assert sized.chunksize != nd.restore(image, PSF, "wiener", memory=limit).image.chunksize
 
 
 def test_strategies_that_the_workers_cannot_import_are_sent_to_them(client, tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,21 +11,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from napari_deblur import io, progress
-from napari_deblur.arrays import float_dtype
+from napari_deblur import io
 from napari_deblur.cli import terminal
 from napari_deblur.cli.arguments import chosen_scene, refuse_to_replace
 from napari_deblur.cli.listing import Item
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.recipe import Recipe
 from napari_deblur.io.recipe_sources import checksum
-from napari_deblur.io.restoring import restore_data, restore_through_zarr, restore_to_zarr, with_report
+from napari_deblur.io.restoring import restore_to_file
 from napari_deblur.pipeline.cluster import active_client
-from napari_deblur.pipeline.memory import budget_of
-from napari_deblur.registry import lookup
-
-# An image and its result are held in memory while they take no more than this share of the budget.
-_IN_MEMORY_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -84,40 +79,33 @@ class Batch:
                 )
             terminal.say(f"{label} -> {output}: skipped, as it is already finished.")
             return "skipped"
+        folder = next(parent for parent in output.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):  # better known now than after an hour's work
+            raise DeblurError(f"Cannot write {output}: {folder} is not a folder that may be written to.")
         start = time.perf_counter()
         with terminal.progress_bar(short_label):
-            record = self._restore(image, output, {"job": job}).record or {}
-        report = record["report"]
+            report = restore_to_file(
+                image,
+                self.recipe,
+                output,
+                overwrite=self.overwrite,
+                memory=self.memory,
+                dtype=self._dtype_for(image, output),
+                version=self.zarr_version,
+                report={"job": job},
+            )["report"]
         terminal.say(f"{label} -> {output} in {time.perf_counter() - start:.1f} s. {report['summary']}")
         if report.get("caution"):
             terminal.warning(report["caution"])
         return "restored"
 
-    def _restore(self, image: io.ImageData, output: Path, report: dict[str, str]) -> io.ImageData:
-        recipe, overwrite, memory, dtype = self.recipe, self.overwrite, self.memory, self.dtype
-        if lookup("method", recipe.method).keeps_shape:
-            if output.suffix.lower() == ".zarr":
-                version = self.zarr_version
-                return restore_to_zarr(
-                    image,
-                    recipe,
-                    output,
-                    overwrite=overwrite,
-                    memory=memory,
-                    dtype=dtype,
-                    version=version,
-                    report=report,
-                )
-            held = image.array.nbytes + image.array.size * float_dtype(image.array.dtype).itemsize
-            if active_client() is not None or held > _IN_MEMORY_SHARE * budget_of(memory):
-                return restore_through_zarr(
-                    image, recipe, output, overwrite=overwrite, memory=memory, dtype=dtype, report=report
-                )
-        with progress.stage(0, 0.95):
-            restored = with_report(restore_data(image, recipe, memory=memory), report)
-        with progress.stage(0.95, 1):
-            io.write(output, restored, overwrite=overwrite, dtype=dtype)
-        return restored
+    def _dtype_for(self, image: io.ImageData, output: Path) -> str | None:
+        """A PNG holds no floats, so it takes the input's type."""
+        if output.suffix.lower() != ".png":
+            return self.dtype
+        if (dtype := self.dtype or image.array.dtype.name) not in ("uint8", "uint16"):
+            raise DeblurError(f"A PNG cannot hold {dtype}. Add --dtype uint8 or uint16, or save as .ome.tif.")
+        return str(dtype)
 
 
 @contextmanager

@@ -1,36 +1,30 @@
 """Runs a recipe on an image: in memory, or tile by tile into a file, resuming a run that was cut short."""
 
-import hashlib
-import json
-import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from importlib import metadata
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_deblur import progress
+from napari_deblur.arrays import float_dtype
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.export import stored_dtype, warn_of_clipping
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.io.json_values import plain
 from napari_deblur.io.reading import read
 from napari_deblur.io.recipe import Recipe, make_record
 from napari_deblur.io.writing import write
-from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline.axes import checked_axes
+from napari_deblur.pipeline.cluster import active_client
 from napari_deblur.pipeline.job import Job, plan
-from napari_deblur.pipeline.restore import result_of, run
+from napari_deblur.pipeline.memory import budget_of
+from napari_deblur.pipeline.restore import run
 from napari_deblur.pipeline.result import Result
 from napari_deblur.pipeline.source import is_lazy
-from napari_deblur.pipeline.tiles import Tile
+from napari_deblur.registry import lookup
 
-if TYPE_CHECKING:
-    from napari_deblur.io.zarr_draft import Draft
+# An image and its result are held in memory while they take no more than this share of the budget.
+_IN_MEMORY_SHARE = 0.15
 
 
 def as_described(image: ImageData, recipe: Recipe) -> ImageData:
@@ -67,9 +61,11 @@ def _planned(image: ImageData, recipe: Recipe, memory: float | str | None) -> Jo
     )
 
 
-def _output(image: ImageData, recipe: Recipe, result: Result) -> ImageData:
+def _output(image: ImageData, recipe: Recipe, result: Result, report: Mapping[str, Any] | None = None) -> ImageData:
+    record = make_record(recipe, result)
+    record["report"].update(report or {})
     window = image.window if recipe.flat is None and recipe.dark is None else None
-    return replace(image, array=result.image, levels=(), window=window, record=make_record(recipe, result))
+    return replace(image, array=result.image, levels=(), window=window, record=record)
 
 
 def run_recipe(image: ImageData, recipe: Recipe, *, memory: float | str | None = None) -> Result:
@@ -118,16 +114,17 @@ def restore_to_zarr(
         The store, read lazily.
     """
     from napari_deblur.io.zarr_draft import check_target
+    from napari_deblur.io.zarr_tiles import restored_draft
 
-    path = Path(path).expanduser()
+    path, image = Path(path).expanduser(), as_described(image, recipe)
     check_target(path, overwrite=overwrite)
-    with _drafted(image, recipe, path, memory, dtype, version) as (draft, restored), progress.stage(0.9, 1):
-        draft.publish(path, with_report(restored, report), overwrite=overwrite)
+    with restored_draft(_planned(image, recipe, memory), image.axes, path, dtype, version) as (draft, result):
+        draft.publish(path, _output(image, recipe, result, report), overwrite=overwrite)
     progress.report(1)
     return read(path)[0]
 
 
-def restore_through_zarr(
+def restore_to_file(
     image: ImageData,
     recipe: Recipe,
     path: Path,
@@ -135,76 +132,30 @@ def restore_through_zarr(
     overwrite: bool,
     memory: float | str | None,
     dtype: DTypeLike | None,
+    version: str,
     report: Mapping[str, Any],
-) -> ImageData:
-    """Like `restore_to_zarr` for any other format, which is copied from the store at the end."""
-    with _drafted(image, recipe, path, memory, dtype, "0.5") as (_, restored), progress.stage(0.9, 1):
-        write(path, with_report(restored, report), overwrite=overwrite, dtype=dtype)
-    return restored
+) -> dict[str, Any]:
+    """Restore into any format that `write` knows, and return the record. The arguments are `restore_to_zarr`'s.
 
-
-def with_report(image: ImageData, report: Mapping[str, Any] | None) -> ImageData:
-    """`image` with more entries in its record's report."""
-    assert image.record is not None
-    return replace(image, record=image.record | {"report": image.record["report"] | dict(report or {})})
-
-
-@contextmanager
-def _drafted(
-    image: ImageData, recipe: Recipe, path: Path, memory: float | str | None, dtype: DTypeLike | None, version: str
-) -> Iterator[tuple["Draft", ImageData]]:
-    """The draft of `path` with every tile in it, and the image that it holds."""
-    from napari_deblur.io.zarr_draft import drafting
-    from napari_deblur.pipeline import graph, scheduler
-
-    image = as_described(image, recipe)
-    with progress.stage(0, 0.02):
-        job = _planned(image, recipe, memory)
-    if not job.method.keeps_shape:
-        raise DeblurError(f"Method {job.method.name!r} changes the image's shape, so it can only run in memory.")
-    stored = stored_dtype(job.dtype, dtype)
-    with drafting(path, image.axes, job.layout.shape, graph.block_shape(job), stored, version, _identity(job)) as draft:
-        tiles = graph.tile_graph(job, _TileWriter(draft))
-        with progress.stage(0.02, 0.9):
-            notes = scheduler.compute(tiles.tasks, [key for keys in tiles.tile_keys for key in keys])
-        reports = [Restored(np.empty(0), note["parameters"], note["diagnostics"]) for note in notes]
-        planes = [reports[start : start + len(job.tiling)] for start in range(0, len(reports), len(job.tiling))]
-        with progress.stage(0.9, 0.9):
-            result = result_of(job, draft.pixels(), planes)
-        warn_of_clipping(sum(note["clipped"] for note in notes), stored)
-        yield draft, _output(image, recipe, result)
-
-
-def _identity(job: Job) -> str:
-    """A digest of all that decides a tile, but for its pixels and the values chosen for its plane."""
-    settings = [metadata.version("napari-deblur"), job.method.name, job.layout.blurred, job.tiling.margins]
-    digest = hashlib.sha256(json.dumps(plain([*settings, [plane.options for plane in job.planes]])).encode())
-    for psf in job.psf if isinstance(job.psf, tuple) else [job.psf]:
-        digest.update(repr(psf.shape).encode() + psf.array.tobytes())
-    return digest.hexdigest()
-
-
-@dataclass(frozen=True)
-class _TileWriter:
-    """Restores a tile into the draft, unless it is there already and was made from the same pixels and values."""
-
-    draft: "Draft"
-
-    def __call__(self, job: Job, number: int, tile: Tile, chosen: Restored | None) -> dict[str, Any]:
-        plane, name = job.planes[number], "-".join(map(str, (number, *tile.position)))
-        window = plane.source[tile.window]
-        values = json.dumps(plain(chosen and chosen.parameters))
-        made_from = zlib.crc32(np.ascontiguousarray(window).data, zlib.crc32(values.encode()))
-        if (note := self.draft.note(name)).get("made_from") == made_from:
-            return note
-        restored = job.restore_window(plane, tile, window, chosen)
-        region = tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in plane.source.placed(tile.core))
-        if note:
-            self.draft.set_note(name, {})
-        clipped = self.draft.write(region, plane.source.in_image_order(restored.image))
-        diagnostics = {key: value for key, value in restored.diagnostics.items() if isinstance(value, str | int)}
-        note = plain(
-            {"made_from": made_from, "clipped": clipped, "parameters": restored.parameters, "diagnostics": diagnostics}
+    A large image, or one for a cluster, goes by way of a draft store, and so resumes like one.
+    """
+    by_tiles = lookup("method", recipe.method).keeps_shape
+    held = image.array.nbytes + image.array.size * float_dtype(image.array.dtype).itemsize
+    if by_tiles and path.suffix.lower() == ".zarr":
+        restored = restore_to_zarr(
+            image, recipe, path, overwrite=overwrite, memory=memory, dtype=dtype, version=version, report=report
         )
-        self.draft.set_note(name, note)
-        return dict(note)
+    elif by_tiles and (active_client() is not None or held > _IN_MEMORY_SHARE * budget_of(memory)):
+        from napari_deblur.io.zarr_tiles import restored_draft
+
+        image = as_described(image, recipe)
+        with restored_draft(_planned(image, recipe, memory), image.axes, path, dtype, version) as (_, result):
+            restored = _output(image, recipe, result, report)
+            write(path, restored, overwrite=overwrite, dtype=dtype)
+    else:
+        image = as_described(image, recipe)
+        with progress.stage(0, 0.95):
+            restored = _output(image, recipe, run(_planned(image, recipe, memory), lazy=False), report)
+        with progress.stage(0.95, 1):
+            write(path, restored, overwrite=overwrite, dtype=dtype)
+    return restored.record or {}

@@ -14,6 +14,7 @@ from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline import tiles
 from napari_deblur.pipeline.axes import Layout
 from napari_deblur.pipeline.checks import checked_image
+from napari_deblur.pipeline.cluster import worker_budget
 from napari_deblur.pipeline.flat_field import corrected
 from napari_deblur.pipeline.memory import budget_of, size_text
 from napari_deblur.pipeline.overlap import psf_margins
@@ -21,7 +22,7 @@ from napari_deblur.pipeline.plane import checked_options, restore_plane
 from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
 from napari_deblur.pipeline.result import PerPlane
 from napari_deblur.pipeline.shipping import PluggedIn
-from napari_deblur.pipeline.source import PlaneSource
+from napari_deblur.pipeline.source import PlaneSource, is_lazy
 from napari_deblur.registry import Strategy, lookup
 
 # Under these a cut through the image is a false edge that rings far into the tile.
@@ -95,7 +96,7 @@ def plan(
     """Check the arguments of `restore` and lay out the work. No pixel is read unless the PSF is to be estimated."""
     strategy = lookup("method", method)
     sets = option_sets(strategy, options)
-    budget = budget_of(memory)
+    budget = budget_of(worker_budget() if memory is None and is_lazy(image) else memory)
     image = corrected(checked_image(image), flat, dark)
     layout, psfs = channel_psfs(image, psf, axes, spacing, optics, psf_background)
 

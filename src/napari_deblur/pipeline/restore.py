@@ -54,7 +54,7 @@ def restore(
         What is known of the instrument, or a list with that for each channel. It fills in a model's options.
     memory
         The most working memory to use, in bytes or as text such as `"2GB"`, beside the input and the result.
-        By default half of the machine's.
+        By default half of the machine's, or of a worker's on a cluster.
     flat, dark
         Frames taken with no specimen and with no light, by which the image is corrected first.
     psf_background
