@@ -35,6 +35,20 @@ def test_the_picture_improves_up_to_its_edge_and_the_parameters_repeat_it(method
         np.testing.assert_array_equal(again.image, result.image)
 
 
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        *((method, {}) for method in METHODS),
+        ("kronecker-tsvd", {"rule": "discrepancy"}),
+        ("truncated-eigen", {"separable": True}),
+    ],
+)
+def test_a_severe_blur_without_noise_does_not_tempt_it_too_far(method, options):
+    psf = np.asarray(nd.make_psf("gaussian:sigma=3"))
+    problem = scenes.with_read_noise(scenes.planes()["portrait"][:130, :150], psf, 0)
+    assert problem.gain(nd.restore(problem.blurred, psf, method, **options).image) > 2
+
+
 @settings(max_examples=12)
 @given(st.data())
 def test_any_small_image_psf_and_boundary_gives_a_picture_in_proportion(data):

@@ -59,12 +59,17 @@ def kronecker_tsvd(
     truncations, variance = Truncations.of(shells), shells.component_variance(noise)
     safer = None
     if rank is None:
-        index = truncations.by_gcv(variance) if rule == "gcv" else truncations.by_discrepancy(image.size * noise**2)
+        index = truncations.by_gcv(variance)
+        if rule == "discrepancy":
+            # With little noise, the error of the margins that were solved for outweighs it. GCV sees both.
+            highest = index if boundary == "unknown" else len(truncations.ranks)
+            index = min(int(truncations.by_discrepancy(image.size * noise**2)), highest)
         threshold = float(truncations.thresholds[index])
         if boundary != "unknown" and noise > 0:
             with progress.stage(0.6, 0.9):
                 safer = safer_threshold(expansion, threshold, image, psf, noise)
-        threshold = safer or threshold
+        if safer is not None and rule == "gcv":
+            threshold = safer
         rank = expansion.rank_at(threshold)
     else:
         threshold = expansion.threshold_of(rank)
@@ -79,9 +84,9 @@ def kronecker_tsvd(
     if blur.error > _DOUBTFUL_ERROR:
         diagnostics["caution"] = f"The Kronecker sum is {blur.error:.0%} off the blur. Use more terms."
     elif safer is not None:
+        outcome = "the rank was held down against ringing" if rule == "gcv" else "the picture may ring"
         diagnostics["caution"] = (
-            f"The boundary {boundary!r} suits this scene or PSF poorly, so the rank was held down against ringing. "
-            "The boundary 'unknown' will do better."
+            f"The boundary {boundary!r} suits this scene or PSF poorly, so {outcome}. 'unknown' will do better."
         )
     parameters = {"terms": terms or blur.terms, "rank": rank, "rule": rule, "noise": noise}
     return Restored(expansion.truncated(threshold), parameters, diagnostics)

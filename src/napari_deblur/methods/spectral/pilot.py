@@ -25,7 +25,7 @@ def safer_threshold(
         return float(np.square(picture[region] - pilot[region], dtype=np.float64).mean())
 
     # Next to the edge, a boundary that does hold knows better than the Wiener filter.
-    rims = [min(taps // 2, size // 8) for taps, size in zip(psf.shape, image.shape, strict=True)]
+    rims = [min(taps // 2, size // 3) for taps, size in zip(psf.shape, image.shape, strict=True)]
     inner = tuple(slice(rim, size - rim) for rim, size in zip(rims, image.shape, strict=True))
     if error(expansion.truncated(threshold), inner) <= error(image, inner):
         return None

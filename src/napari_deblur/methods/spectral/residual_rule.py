@@ -36,9 +36,11 @@ class ResidualRule:
         truncations, variance = Truncations.of(shells), shells.component_variance(noise)
         pooled = replace(truncations, residuals=truncations.residuals.reshape(-1, len(shells.levels)).mean(axis=0))
         start = np.minimum(truncations.by_discrepancy((shells.pixels - 1) * noise**2), pooled.worthwhile(variance))
-        if self.min_rank is None:
-            floor = truncations.essential(variance)
-        else:
+        floor = truncations.essential(variance)
+        if shells.size > shells.pixels:
+            # With little noise, the error of the margins that were solved for outweighs it. GCV sees both.
+            start, floor = (np.minimum(index, pooled.by_gcv(variance)) for index in (start, floor))
+        if self.min_rank is not None:
             floor = np.full_like(start, np.searchsorted(truncations.ranks, min(self.min_rank, shells.size)))
         return np.maximum(start, floor), floor
 
