@@ -24,6 +24,10 @@ def looks_like_colour(shape: Shape) -> bool:
     return len(shape) >= 3 and shape[-1] in (3, 4)
 
 
+def is_volume(shape: Shape) -> bool:
+    return sum(size > 1 for size in shape) >= 3
+
+
 def along(vector: NDArray[Any], axis: int, ndim: int) -> NDArray[Any]:
     """`vector` shaped to broadcast along one axis."""
     return vector.reshape([-1 if index == axis else 1 for index in range(ndim)])

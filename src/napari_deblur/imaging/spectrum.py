@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import optimize
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.arrays import FloatArray, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.periodogram import Periodogram, periodogram
 
@@ -31,10 +31,10 @@ _SLOPE_LIMITS = (-12.0, -0.25)
 _SLOPE_BEND = 1.0
 # No scene is exactly isotropic, so even a pool of many frequencies is trusted only this far.
 _MISFIT = 0.08
-# Coloured noise can mimic a scene. It is believed only if it removes this share of the misfit.
-_COLOUR_EVIDENCE = 0.25
-# Stacks are far less isotropic, which the coloured terms would soak up.
-_VOLUME_COLOUR_EVIDENCE = 0.7
+# Coloured noise can mimic a scene. It is believed only if it removes this share of the misfit, and its
+# correlation length is at most this. Stacks are far less isotropic, which it would otherwise soak up.
+_COLOUR_LIMITS = (0.25, 2.0)
+_VOLUME_COLOUR_LIMITS = (0.75, 1.1)
 _WHITE_SHARE = 0.25
 _NEGLIGIBLE = 1e-14
 
@@ -119,10 +119,10 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
     unit = float(np.average(pools.power, weights=pools.count))
     if unit <= 0:
         return SpectralModel(pools, np.full(len(KNOTS), 1e-300), (noise or 0) ** 2 + 1e-300, np.zeros(len(KNOTS)))
-    fit = _Fit(pools, unit, None if noise is None else noise**2 / unit)
+    evidence, longest = _VOLUME_COLOUR_LIMITS if is_volume(image.shape) else _COLOUR_LIMITS
+    fit = _Fit(pools, unit, None if noise is None else noise**2 / unit, longest)
     best = fit.solve(fit.start())
     if noise is None:
-        evidence = _COLOUR_EVIDENCE if sum(size > 1 for size in image.shape) < 3 else _VOLUME_COLOUR_EVIDENCE
         floor = best.x[-1]
         rivals = (
             fit.solve(np.r_[fit.start()[:-1], floor - 1, floor + 3, 0.7]),
@@ -149,8 +149,8 @@ def _basis(radius: FloatArray) -> FloatArray:
 class _Fit:
     """Least squares on the log power. The unknowns: S by `_basis`, log σ², then as many of log c², l and log ε² as are fitted."""
 
-    def __init__(self, pools: Periodogram, unit: float, white: float | None) -> None:
-        self._pools, self._white = pools, white
+    def __init__(self, pools: Periodogram, unit: float, white: float | None, longest: float) -> None:
+        self._pools, self._white, self._longest = pools, white, longest
         self._basis = _basis(pools.radius)
         # The log of a mean of n exponential values falls short by about 1 / 2n.
         self._observed = np.log(pools.power / unit + _NEGLIGIBLE) + 0.55 / pools.count
@@ -196,7 +196,7 @@ class _Fit:
     def solve(self, start: FloatArray) -> optimize.OptimizeResult:
         least = np.log(_NEGLIGIBLE)
         limits = [(-80.0, 80.0), *[_SLOPE_LIMITS] * (len(KNOTS) - 1), (least, 2.0)]
-        lower, upper = np.array([*limits, (least, 5.0), (0.3, 1.5), (least, -5.0)][: len(start)]).T
+        lower, upper = np.array([*limits, (least, 5.0), (0.3, self._longest), (least, -5.0)][: len(start)]).T
         inside = np.clip(start, lower + 1e-3, upper - 1e-3)
         return optimize.least_squares(
             self._residuals, inside, self._jacobian, (lower, upper), ftol=1e-3, xtol=1e-4, max_nfev=40

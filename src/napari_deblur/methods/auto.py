@@ -75,7 +75,7 @@ def auto(
             if name in known.blend:
                 mixed += known.blend[name] * scene
     return Restored(
-        frame.cropped(seen.picture(seen.balanced(mixed))),
+        frame.cropped(seen.picture(mixed)),
         {**known.parameters(), "background": background, "saturation": saturation, "boundary": frame.boundary},
         {"summary": _summary(known), "blend": known.blend, **masked_counts(states, valid)},
     )

@@ -72,7 +72,7 @@ def total_variation(
     known = recalled(calibration, noise, noise_model) or calibrate(
         image[region], psf, states[region] == Pixel.MEASURED, noise, noise_model
     )
-    first, second = (known.noise * weight for weight in automatic_weights(known, image.ndim))
+    first, second = (known.noise * weight for weight in automatic_weights(known, image.shape))
     regularization = first if regularization is None else regularization
     curvature = regularization * second / first if curvature is None else curvature
     iterations = iterations or _ITERATIONS

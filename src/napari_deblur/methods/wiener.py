@@ -6,13 +6,13 @@ import numpy as np
 
 from napari_deblur.arrays import FloatArray
 from napari_deblur.imaging.boundary import Boundary
-from napari_deblur.imaging.margins import periodic_extension
+from napari_deblur.imaging.margins import RESAMPLED_RIM, periodic_extension
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.imaging.spectrum import WEIGHTS, Penalty, fit_spectrum
 from napari_deblur.methods.contract import Noise, Regularization, Restored, Strength, curve
 from napari_deblur.methods.solvers.frame import Frame
 from napari_deblur.methods.solvers.linear import circular_wiener
-from napari_deblur.options import Range
+from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
 
 
@@ -25,6 +25,7 @@ def wiener(
     regularization: Regularization = None,
     order: Annotated[float | None, Range(0.25, 4)] = None,
     noise: Noise = None,
+    rim: Annotated[int | None, Range(0, 16), Unit("px")] = None,
     boundary: Boundary = "unknown",
 ) -> Restored:
     """One linear filter, with the weight that the image's spectrum calls for. The fastest method.
@@ -41,6 +42,8 @@ def wiener(
         The power p: 1 penalises slope, 2 curvature. It is 1 if only the regularization is given.
     noise
         The standard deviation of the noise, which the regularization is chosen for.
+    rim
+        How many pixels at the frame's edge are not trusted, and so are hardly sharpened.
     boundary
         What lies beyond the frame. `unknown` solves for it.
     """
@@ -50,6 +53,7 @@ def wiener(
         best = model.best_penalty(order)
         regularization, order = best.weight, best.order
         noise = model.effective_noise if noise is None else noise
+        rim = RESAMPLED_RIM * bool(model.coloured.any()) if rim is None else rim
         errors = np.sqrt(model.expected_errors(WEIGHTS, order))
         diagnostics["curve"] = curve(
             WEIGHTS, errors, x_label="regularization", y_label="expected error", chosen=best.weight
@@ -60,10 +64,19 @@ def wiener(
         restored = circular_wiener(image, psf, penalty)
     else:
         continued = frame.continued(image)
-        extended = periodic_extension(continued, psf, penalty)
-        restored = frame.cropped(circular_wiener(extended, psf, penalty, continued.shape))
+        extended = periodic_extension(continued, psf, penalty, rim or 0)
+        restored = circular_wiener(extended, psf, penalty, continued.shape)
+        if rim:
+            restored += continued - extended[tuple(map(slice, continued.shape))]
+        restored = frame.cropped(restored)
     return Restored(
         restored,
-        {"regularization": regularization, "order": penalty.order, "noise": noise, "boundary": frame.boundary},
+        {
+            "regularization": regularization,
+            "order": penalty.order,
+            "noise": noise,
+            "rim": rim or 0,
+            "boundary": frame.boundary,
+        },
         {"summary": f"Wiener filter with regularization {penalty.weight:.3g}.", **diagnostics},
     )

@@ -7,13 +7,14 @@ the three terms that is not quadratic keeps one Douglas-Rachford state t, and of
 reflection 2 prox(t) − t. The linear step is diagonal on the periodic grid.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_deblur import progress
-from napari_deblur.arrays import ComplexArray, FloatArray
+from napari_deblur.arrays import ComplexArray, FloatArray, Shape, is_volume
 from napari_deblur.imaging import fourier, inplace
 from napari_deblur.imaging.differences import Stencils, add_shifted, differentiate, magnitudes, stencils
 from napari_deblur.methods.solvers.calibration import Calibration
@@ -21,18 +22,30 @@ from napari_deblur.methods.solvers.observation import Observation, Pixel
 from napari_deblur.parallel import kernel, split
 
 _RELAXATION = np.float32(1.7)
-_DATA_STIFFNESS = 0.2
-_FLOOR_STIFFNESS = 0.02
-# The shrinkage threshold, in mean magnitudes. Like the stiffnesses, it sets the speed and not the solution.
-_THRESHOLD = 3.0
 _ADAPTATION_WIDTH = 2.0
 _MISSING, _AT_LEAST = int(Pixel.MISSING), int(Pixel.AT_LEAST)
 _ONE, _HALF, _TWO = np.float32([1, 0.5, 2])
 
 
-def automatic_weights(calibration: Calibration, ndim: int) -> list[float]:
+class _Tuning(NamedTuple):
+    """Found on the scenes in the tests. All but `weight` set the speed and not the solution."""
+
+    weight: float
+    data: float
+    """The stiffness of the misfit's splitting."""
+    floor: float
+    """That of the floor's, relative to the prior's."""
+    threshold: float
+    """The shrinkage threshold, in mean magnitudes."""
+
+
+def _tuning(shape: Shape) -> _Tuning:
+    return _Tuning(0.45, 0.07, 1.0, 1.5) if is_volume(shape) else _Tuning(1.0, 0.2, 0.1, 3.0)
+
+
+def automatic_weights(calibration: Calibration, shape: Shape) -> list[float]:
     """λ₁ and λ₂ by the evidence rule: the resolved share of the unknowns over the prior's mean term."""
-    share = (calibration.resolved / 0.15) ** 0.85 * (0.45 if ndim >= 3 else 1)
+    share = (calibration.resolved / 0.15) ** 0.85 * _tuning(shape).weight
     return [share * factor / detail for factor, detail in zip((0.1, 0.08), calibration.detail, strict=True)]
 
 
@@ -41,6 +54,7 @@ class TotalVariation:
 
     def __init__(self, seen: Observation, weights: Sequence[float], start: FloatArray, floor: float | None) -> None:
         self._seen, self._taps = seen, stencils(seen.grid)
+        tuning = _tuning(seen.data.shape)
         self._scene = np.array(start, np.float32, order="C")
         self._model = np.ascontiguousarray(seen.blurred(self._scene))
         self._lines = self._scene.size // seen.grid[-1]
@@ -52,10 +66,10 @@ class TotalVariation:
         frame_lines = self._data_rows[seen.frame[:-1]]
         frame_lines[...] = np.arange(frame_lines.size).reshape(frame_lines.shape)
 
-        self._usual_thresholds = _THRESHOLD * np.array(seen.calibration.detail, np.float32)
+        self._usual_thresholds = tuning.threshold * np.array(seen.calibration.detail, np.float32)
         self._stiffness = np.array(weights, np.float32) / self._usual_thresholds
-        self._floor_stiffness = np.float32(0 if floor is None else _FLOOR_STIFFNESS * self._stiffness.sum())
-        self._data_stiffness = _DATA_STIFFNESS / seen.calibration.white**0.5
+        self._floor_stiffness = np.float32(0 if floor is None else tuning.floor * self._stiffness.sum())
+        self._data_stiffness = tuning.data / seen.calibration.white**0.5
         self._data_weight = 1 / (1 / self._data_stiffness + seen.coloured_noise)
         prior = seen.laplacian * (self._stiffness[0] + self._stiffness[1] * seen.laplacian)
         self._gain = 1 / (fourier.power(seen.transfer) * self._data_weight + prior + self._floor_stiffness + 1e-12)
@@ -102,7 +116,7 @@ class TotalVariation:
     def _as_lines(self, array: NDArray[np.generic]) -> NDArray[np.generic]:
         return array.reshape(-1, array.shape[-1])
 
-    def _over_lines(self, loop: object, *arguments: object) -> None:
+    def _over_lines(self, loop: Callable[..., None], *arguments: object) -> None:
         split(loop, self._lines, *arguments, size=self._scene.size)
 
     def _reflect_data(self) -> None:
@@ -156,7 +170,7 @@ def _reflect_data(
                 for i in range(len(y)):
                     nearest[i] = (t[i] + pull * y[i]) / (_ONE + pull)
             for i in range(len(y)):
-                free = (kind[i] == _MISSING) | ((kind[i] == _AT_LEAST) & (t[i] > y[i]))
+                free = (kind[i] >= _MISSING) | ((kind[i] == _AT_LEAST) & (t[i] > y[i]))
                 nearest[i] = t[i] if free else nearest[i]
         for i in range(len(t)):
             v[i] = _TWO * nearest[i] - t[i]

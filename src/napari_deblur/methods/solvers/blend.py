@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.arrays import FloatArray, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.methods.solvers.experts import LUCY_STOPS, experts_for, restorations
 from napari_deblur.methods.solvers.observation import Observation, Pixel
@@ -28,9 +28,7 @@ def best_blend(seen: Observation, background: float) -> tuple[dict[str, float], 
         scenes = dict(restorations(seen, background, experts_for(seen.data.shape)))
     models = {name: seen.blurred(scene)[seen.frame] for name, scene in scenes.items()}
     probe = _noise_like(seen, models["total-variation"])
-    inverse = np.sqrt(fourier.power(seen.transfer))
-    inverse /= np.square(inverse) + _INVERSE_DAMPING * seen.noise_to_scene
-    inverse[..., 1:] *= np.sqrt(2)
+    inverse = _mild_inverse(seen)
     measured = seen.states == Pixel.MEASURED
 
     def inverted(frame: FloatArray) -> FloatArray:
@@ -41,22 +39,28 @@ def best_blend(seen: Observation, background: float) -> tuple[dict[str, float], 
         for name, scene in restorations(seen.with_data(seen.data + _PROBE_SIZE * probe), background, scenes):
             following[name] = inverted(seen.blurred(scene)[seen.frame] - models[name]) @ inverted_probe / _PROBE_SIZE
     residuals = np.array([inverted(seen.data - model) for model in models.values()])
-    DEBUG.update(
-        G=residuals @ residuals.T,
-        h=np.array([following[name] for name in scenes]),
-        X=scenes,
-        n=inverted_probe @ inverted_probe,
-    )
     products, followed = residuals @ residuals.T, np.array([following[name] for name in scenes])
-    # Richardson-Lucy's noise reaches frequencies that the estimate cannot see, so it must be good on its own.
+    # Richardson-Lucy's noise reaches frequencies that the estimate cannot see, so it must be good on
+    # its own. Stacks try only a short run of it.
     risks, is_lucy = products.diagonal() + 2 * followed, np.array([name in LUCY_STOPS for name in scenes])
-    allowed = ~is_lucy | (risks < risks[~is_lucy].min() + _LUCY_TOLERANCE * following["total-variation"])
+    allowed = (
+        ~is_lucy
+        | is_volume(seen.data.shape)
+        | (risks < risks[~is_lucy].min() + _LUCY_TOLERANCE * following["total-variation"])
+    )
     shares = _least_risk(products, followed, allowed.astype(float))
     ranked = sorted(zip(scenes, shares.tolist(), strict=True), key=lambda pair: -pair[1])
     return {name: share for name, share in ranked if share > 0}, scenes
 
 
-DEBUG = {}
+def _mild_inverse(seen: Observation) -> FloatArray:
+    """The filter's gain on the half spectrum, in which all but the first column stand for two frequencies."""
+    passed = fourier.power(seen.transfer)
+    damped = passed + _INVERSE_DAMPING * seen.noise_to_scene
+    # In a stack a full inverse would rest on a few low frequencies, and the estimate would be mostly chance.
+    inverse: FloatArray = np.sqrt(passed) / damped ** (0.75 if is_volume(seen.data.shape) else 1)
+    inverse[..., 1:] *= np.sqrt(2)
+    return inverse
 
 
 def _noise_like(seen: Observation, level: FloatArray) -> FloatArray:

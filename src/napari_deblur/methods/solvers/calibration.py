@@ -98,7 +98,7 @@ def calibrate(
     pilot = circular_wiener(periodic_extension(centred, psf, penalty), psf, penalty)
     return Calibration(
         noise=sigma,
-        white=max(model.white / sigma**2, _LEAST_VARIANCE) if model.coloured.any() else 1.0,
+        white=max(float(model.white) / sigma**2, _LEAST_VARIANCE) if model.coloured.any() else 1.0,
         gain=gain,
         offset=offset,
         coloured=(model.coloured / sigma**2).tolist(),

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, Shape
+from napari_deblur.arrays import FloatArray, Shape, is_volume
 from napari_deblur.methods.solvers.admm import TotalVariation, automatic_weights
 from napari_deblur.methods.solvers.block_dct import refined
 from napari_deblur.methods.solvers.multiplicative import RichardsonLucy
@@ -17,7 +17,6 @@ SUITS = {
     "wiener": "smooth or evenly textured scenes",
     "total-variation": "edges and ramps",
     "adaptive-variation": "detail among flat areas",
-    "variation-wiener": "soft structures",
     "block-dct": "textures",
     **dict.fromkeys(LUCY_STOPS, "bright objects on a dark ground"),
 }
@@ -25,11 +24,11 @@ SUITS = {
 
 def experts_for(shape: Shape) -> list[str]:
     """The experts worth trying on an image of `shape`."""
-    unsuited = set() if len(shape) == 2 and min(shape) >= 8 else {"block-dct"}
-    if sum(size > 1 for size in shape) >= 3:
-        # No linear filter fills a stack's missing cone, and the risk estimate is blind to that.
-        unsuited.add("wiener")
-    return [name for name in SUITS if name not in unsuited]
+    if is_volume(shape):
+        # The risk estimate is blind to a stack's missing cone, where a linear filter puts nothing and a long
+        # run of Richardson-Lucy puts noise.
+        return ["total-variation", "adaptive-variation", "richardson-lucy-24"]
+    return [name for name in SUITS if name != "block-dct" or (len(shape) == 2 and min(shape) >= 8)]
 
 
 def restorations(
@@ -52,12 +51,10 @@ def restorations(
             # The other experts know no mask, so they take the gaps as total variation fills them.
             seen = seen.with_data(np.where(seen.states == Pixel.MEASURED, seen.data, seen.blurred(plain)[seen.frame]))
             wiener = seen.wiener(strength)
-        with progress.stage(0.5, 0.6):
-            if "variation-wiener" in wanted:
-                residual = seen.data - seen.blurred(plain)[seen.frame]
-                yield "variation-wiener", plain + seen.with_data(residual).wiener(strength)
-            if "block-dct" in wanted:
-                yield "block-dct", refined(seen, refined(seen, plain, strength), strength)
+        if "block-dct" in wanted:
+            with progress.stage(0.5, 0.6):
+                textured = refined(seen, refined(seen, plain, strength), strength)
+            yield "block-dct", textured
     if "wiener" in wanted:
         yield "wiener", wiener
     if stops := {name: max(1, round(count * strength**0.5)) for name, count in LUCY_STOPS.items() if name in wanted}:
@@ -68,7 +65,7 @@ def _variations(
     seen: Observation, start: FloatArray, floor: float, strength: float, *, adapt: bool
 ) -> tuple[FloatArray, FloatArray]:
     """Total variation's scene, and that after the weights have been adapted to it."""
-    weights = [weight / strength for weight in automatic_weights(seen.calibration, seen.data.ndim)]
+    weights = [weight / strength for weight in automatic_weights(seen.calibration, seen.data.shape)]
     solver = TotalVariation(seen, weights, start, floor)
     with progress.stage(0, 0.55 if adapt else 1):
         solver.run(14)

@@ -6,25 +6,23 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.defects import saturation_level, without_spikes
-from napari_deblur.imaging.margins import extended_shape, periodic_extension
+from napari_deblur.imaging.margins import RESAMPLED_RIM, extended_shape, inside_rim, periodic_extension
 from napari_deblur.imaging.spectrum import Penalty, tabulated
 from napari_deblur.methods.solvers.calibration import Calibration
 from napari_deblur.methods.solvers.linear import circular_wiener
-
-_BALANCE_WIDTH = 41
 
 
 class Pixel(IntEnum):
     """What a pixel says of the blurred scene."""
 
     MEASURED = 0
-    MISSING = 1
-    AT_LEAST = 2
+    AT_LEAST = 1
+    MISSING = 2
+    ON_RIM = 3
 
 
 def screened(
@@ -58,7 +56,11 @@ class Observation:
     """
 
     def __init__(self, image: FloatArray, psf: FloatArray, states: NDArray[np.uint8], calibration: Calibration) -> None:
-        self.psf, self.states, self.calibration = psf, states, calibration
+        self.psf, self.calibration = psf, calibration
+        self._rim = RESAMPLED_RIM * any(calibration.coloured)
+        inside = inside_rim(image.shape, self._rim)
+        self.states = np.full(image.shape, Pixel.ON_RIM, np.uint8)
+        self.states[inside] = states[inside]
         self._level, self._dtype = float(image.mean(dtype=np.float64)), image.dtype
         self.data = ((image - self._level) / calibration.noise).astype(np.float32, copy=False)
         self.frame = tuple(map(slice, image.shape))
@@ -73,7 +75,11 @@ class Observation:
 
     def picture(self, scene: FloatArray) -> FloatArray:
         """The part of `scene` in the frame, in image units."""
-        picture: FloatArray = np.multiply(scene[self.frame], self.calibration.noise, dtype=self._dtype)
+        shown = scene[self.frame]
+        if self._rim:
+            # The rim had no say in the scene, so it gets back what it showed beyond that.
+            shown = shown + (self.states == Pixel.ON_RIM) * (self.data - self.blurred(scene)[self.frame])
+        picture: FloatArray = np.multiply(shown, self.calibration.noise, dtype=self._dtype)
         picture += self._level
         return picture
 
@@ -104,15 +110,7 @@ class Observation:
         spectrum *= self.transfer
         return fourier.inverse(spectrum, self.grid)
 
-    def balanced(self, scene: FloatArray) -> FloatArray:
-        """`scene` plus the local mean of its residual. Floors and priors shift the total intensity a little."""
-        residual = np.where(self.states == Pixel.MEASURED, self.data - self.blurred(scene)[self.frame], 0)
-        for axis in range(residual.ndim):
-            ndimage.uniform_filter1d(residual, _BALANCE_WIDTH, axis, output=residual)
-        scene[self.frame] += residual
-        return scene
-
     def wiener(self, strength: float = 1.0) -> FloatArray:
         weight, order = self.calibration.penalty
         penalty = Penalty(weight / strength, order)
-        return circular_wiener(periodic_extension(self.data, self.psf, penalty), self.psf, penalty)
+        return circular_wiener(periodic_extension(self.data, self.psf, penalty, self._rim), self.psf, penalty)
