@@ -1,10 +1,11 @@
 """What the microscope models share: their options, the checks for a slipped unit, and the grid they are drawn on."""
 
+import functools
 import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
@@ -15,17 +16,39 @@ from napari_deblur.options import Range, Unit
 from napari_deblur.psf.diffraction import Focus, on_pixels
 from napari_deblur.psf.widths import width_report
 
-F = TypeVar("F", bound=Callable[..., Psf])
+_Index: TypeAlias = Annotated[float | None, Range(1, 2)]
+_Step: TypeAlias = Annotated[float | None, Range(1e-9), Unit("µm")]
 
-Aperture: TypeAlias = Annotated[float, Range(0.01)]
-Wavelength: TypeAlias = Annotated[float, Range(0), Unit("nm")]
-Index: TypeAlias = Annotated[float | None, Range(1, 2)]
-Depth: TypeAlias = Annotated[float, Range(0, 2000), Unit("µm")]
-Step: TypeAlias = Annotated[float | None, Range(1e-9), Unit("µm")]
-Planes: TypeAlias = Annotated[int | None, Range(1, 511)]
-Width: TypeAlias = Annotated[int | None, Range(1, 511), Unit("px")]
+_LIGHT = (200, 2000)
+_MEDIA = ((0.95, 1.0, "air"), (1.27, 1.333, "water"), (1.515, 1.515, "oil"), (1.78, 1.78, "high-index oil"))
+# A pixel of this many Airy radii is not one in the sample, or not in micrometres.
+_PIXEL_LIMITS = (1 / 300, 10)
+_LONGEST_Z_STEP = 50  # axial periods
+# Most stacks are taken a little short of Nyquist's rate, and restore well.
+_UNDERSAMPLED = 1.5
+# The outermost rays of a high aperture carry little light, and following them would double the width.
+_STEEPEST_CONE = 1.0
+_DEEPEST_AUTOMATIC = 64
+_WIDEST_AUTOMATIC = 128
+_RADII_PER_AIRY_RADIUS = 64
+_MOST_RADII = 4096
 
-_SHARED_OPTIONS = """
+
+def in_micrometres(name: str, nanometres: float) -> float:
+    """A wavelength in micrometres, or an error that names the likely slip."""
+    if _LIGHT[0] <= nanometres <= _LIGHT[1]:
+        return nanometres / 1e3
+    meant = [nanometres * factor for factor in (1e3, 1e9, 1e-3, 0.1) if _LIGHT[0] <= nanometres * factor <= _LIGHT[1]]
+    hint = f"Did you mean {meant[0]:g}?" if meant else f"It must lie from {_LIGHT[0]} to {_LIGHT[1]}."
+    raise DeblurError(f"The {name} is in nanometres, and {nanometres:g} nm is not light. Is the unit wrong? {hint}")
+
+
+@dataclass(kw_only=True)
+class Microscope:
+    """An objective and the grid of its image. Its fields are the options that all microscope models take.
+
+    Parameters
+    ----------
     na
         The numerical aperture, as engraved on the objective.
     immersion_index
@@ -47,52 +70,18 @@ _SHARED_OPTIONS = """
         The width of the PSF, made odd. By default enough to hold the blur.
     """
 
-_LIGHT = (200, 2000)
-_MEDIA = ((0.95, 1.0, "air"), (1.27, 1.333, "water"), (1.515, 1.515, "oil"), (1.78, 1.78, "high-index oil"))
-# A pixel of this many Airy radii is not one in the sample, or not in micrometres.
-_PIXEL_LIMITS = (1 / 300, 10)
-_LONGEST_Z_STEP = 50  # axial periods
-# Most stacks are taken a little short of Nyquist's rate, and restore well.
-_UNDERSAMPLED = 1.5
-# The outermost rays of a high aperture carry little light, and following them would double the width.
-_STEEPEST_CONE = 1.0
-_DEEPEST_AUTOMATIC = 64
-_WIDEST_AUTOMATIC = 128
-_RADII_PER_AIRY_RADIUS = 64
-_MOST_RADII = 4096
-
-
-def with_shared_options(function: F) -> F:
-    """Add the descriptions of the options that every microscope has to the docstring of a model."""
-    function.__doc__ = f"{inspect.getdoc(function)}\n{inspect.cleandoc(_SHARED_OPTIONS)}"
-    return function
-
-
-def in_micrometres(name: str, nanometres: float) -> float:
-    """A wavelength in micrometres, or an error that names the likely slip."""
-    if _LIGHT[0] <= nanometres <= _LIGHT[1]:
-        return nanometres / 1e3
-    meant = [nanometres * factor for factor in (1e3, 1e9, 1e-3, 0.1) if _LIGHT[0] <= nanometres * factor <= _LIGHT[1]]
-    hint = f"Did you mean {meant[0]:g}?" if meant else f"It must lie from {_LIGHT[0]} to {_LIGHT[1]}."
-    raise DeblurError(f"The {name} is in nanometres, and {nanometres:g} nm is not light. Is the unit wrong? {hint}")
-
-
-@dataclass
-class Microscope:
-    """An objective and the grid of its image, checked, with whatever was left out worked out."""
-
-    na: float
-    immersion_index: float | None
-    sample_index: float | None
-    depth: float
-    vectorial: bool
-    pixel_size: float | None
-    z_step: float | None
-    planes: int | None
-    width: int | None
-    ndim: int
-    spacing: Sequence[float] | None
-    notes: list[str] = field(default_factory=list)
+    na: Annotated[float, Range(0.01)]
+    immersion_index: _Index = None
+    sample_index: _Index = None
+    depth: Annotated[float, Range(0, 2000), Unit("µm")] = 0.0
+    vectorial: bool = True
+    pixel_size: _Step = None
+    z_step: _Step = None
+    planes: Annotated[int | None, Range(1, 511)] = None
+    width: Annotated[int | None, Range(1, 511), Unit("px")] = None
+    ndim: int = 2
+    spacing: Sequence[float] | None = None
+    notes: list[str] = field(default_factory=list, init=False)
 
     def focus(self, wavelength: float) -> Focus:
         """The focus at a wavelength in micrometres."""
@@ -185,3 +174,20 @@ class Microscope:
 
 def _half(given_size: int | None, wanted_reach: float, most: int) -> int:
     return given_size // 2 if given_size else min(math.ceil(wanted_reach), most)
+
+
+def microscope_model(function: Callable[..., Psf]) -> Callable[..., Psf]:
+    """Turn a function of a `Microscope` and its own options into a PSF model that takes the options of both."""
+    shared = inspect.signature(Microscope).parameters
+
+    @functools.wraps(function)
+    def model(**options: Any) -> Psf:
+        scope = Microscope(**{name: options.pop(name) for name in shared if name in options})
+        return function(scope, **options)
+
+    aperture, *others = shared.values()
+    _, *own = inspect.signature(function).parameters.values()
+    model.__dict__["__signature__"] = inspect.Signature([aperture, *own, *others], return_annotation=Psf)
+    shared_descriptions = (inspect.getdoc(Microscope) or "").partition("----------")[2]
+    model.__doc__ = f"{inspect.getdoc(function)}{shared_descriptions}"
+    return model

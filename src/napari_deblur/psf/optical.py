@@ -1,8 +1,7 @@
 """PSFs of fluorescence microscopes, in physical units and integrated over the pixel."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
@@ -11,19 +10,10 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
 from napari_deblur.psf.diffraction import through_pinhole
-from napari_deblur.psf.microscope import (
-    Aperture,
-    Depth,
-    Index,
-    Microscope,
-    Planes,
-    Step,
-    Wavelength,
-    Width,
-    in_micrometres,
-    with_shared_options,
-)
+from napari_deblur.psf.microscope import Microscope, in_micrometres, microscope_model
 from napari_deblur.registry import register
+
+Wavelength: TypeAlias = Annotated[float, Range(0), Unit("nm")]
 
 # Axial periods that a PSF spans on each side of its focus: widefield haze reaches far, a sectioned spot does not.
 _HAZE_PERIODS = 8
@@ -35,22 +25,8 @@ _SHORTEST_TWO_PHOTON = 600
 
 
 @register("psf", "widefield")
-@with_shared_options
-def widefield(
-    *,
-    na: Aperture,
-    wavelength: Wavelength,
-    immersion_index: Index = None,
-    sample_index: Index = None,
-    depth: Depth = 0.0,
-    vectorial: bool = True,
-    pixel_size: Step = None,
-    z_step: Step = None,
-    planes: Planes = None,
-    width: Width = None,
-    ndim: int = 2,
-    spacing: Sequence[float] | None = None,
-) -> Psf:
+@microscope_model
+def widefield(scope: Microscope, *, wavelength: Wavelength) -> Psf:
     """A widefield fluorescence microscope: the image of a point, with its cones of light out of focus.
 
     Parameters
@@ -58,31 +34,18 @@ def widefield(
     wavelength
         The wavelength of the emitted light.
     """
-    scope = Microscope(
-        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
-    )
     focus = scope.focus(in_micrometres("wavelength", wavelength))
     return scope.psf(focus.intensity, focus, _HAZE_PERIODS * focus.axial_period, _FOCUS_AIRY_RADII * focus.airy_radius)
 
 
 @register("psf", "confocal")
-@with_shared_options
+@microscope_model
 def confocal(
+    scope: Microscope,
     *,
-    na: Aperture,
     wavelength: Wavelength,
     excitation: Annotated[float | None, Range(0), Unit("nm")] = None,
     pinhole: Annotated[float, Range(0, 20), Unit("Airy units")] = 1.0,
-    immersion_index: Index = None,
-    sample_index: Index = None,
-    depth: Depth = 0.0,
-    vectorial: bool = True,
-    pixel_size: Step = None,
-    z_step: Step = None,
-    planes: Planes = None,
-    width: Width = None,
-    ndim: int = 2,
-    spacing: Sequence[float] | None = None,
 ) -> Psf:
     """A confocal microscope: the laser's focus times the share of emitted light that passes the pinhole.
 
@@ -95,9 +58,6 @@ def confocal(
     pinhole
         The diameter of the pinhole, where 1 is that of the Airy disk of the emitted light.
     """
-    scope = Microscope(
-        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
-    )
     emitted = scope.focus(in_micrometres("wavelength", wavelength))
     excitation = round(_USUAL_STOKES_RATIO * wavelength) if excitation is None else excitation
     laser = scope.focus(in_micrometres("excitation", excitation))
@@ -110,22 +70,8 @@ def confocal(
 
 
 @register("psf", "two-photon")
-@with_shared_options
-def two_photon(
-    *,
-    na: Aperture,
-    excitation: Wavelength,
-    immersion_index: Index = None,
-    sample_index: Index = None,
-    depth: Depth = 0.0,
-    vectorial: bool = True,
-    pixel_size: Step = None,
-    z_step: Step = None,
-    planes: Planes = None,
-    width: Width = None,
-    ndim: int = 2,
-    spacing: Sequence[float] | None = None,
-) -> Psf:
+@microscope_model
+def two_photon(scope: Microscope, *, excitation: Wavelength) -> Psf:
     """A two-photon microscope with no pinhole: the square of the laser's focus.
 
     Parameters
@@ -133,9 +79,6 @@ def two_photon(
     excitation
         The wavelength of the infrared laser.
     """
-    scope = Microscope(
-        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
-    )
     laser = scope.focus(in_micrometres("excitation", excitation))
     if excitation < _SHORTEST_TWO_PHOTON:
         raise DeblurError(f"An excitation of {excitation:g} nm is that of one photon. Give the infrared laser's.")
@@ -146,22 +89,12 @@ def two_photon(
 
 
 @register("psf", "light-sheet")
-@with_shared_options
+@microscope_model
 def light_sheet(
+    scope: Microscope,
     *,
-    na: Aperture,
     wavelength: Wavelength,
     sheet_thickness: Annotated[float, Range(0.1, 1000), Unit("µm")],
-    immersion_index: Index = None,
-    sample_index: Index = None,
-    depth: Depth = 0.0,
-    vectorial: bool = True,
-    pixel_size: Step = None,
-    z_step: Step = None,
-    planes: Planes = None,
-    width: Width = None,
-    ndim: int = 2,
-    spacing: Sequence[float] | None = None,
 ) -> Psf:
     """A light-sheet microscope: the widefield PSF of the detection objective, times a Gaussian sheet in its focus.
 
@@ -172,9 +105,6 @@ def light_sheet(
     sheet_thickness
         The full width at half maximum of the sheet's intensity.
     """
-    scope = Microscope(
-        na, immersion_index, sample_index, depth, vectorial, pixel_size, z_step, planes, width, ndim, spacing
-    )
     focus = scope.focus(in_micrometres("wavelength", wavelength))
 
     def table(z: FloatArray, radii: FloatArray) -> FloatArray:
