@@ -13,8 +13,8 @@ from napari_deblur.plugin.regions import capped, resized, sides, within
 from napari_deblur.plugin.restoration import Restoration, flat_fielded, restored
 from napari_deblur.plugin.source import Source
 
-_MOST_PIXELS = {1: 576**2, 2: 576**2, 3: 160**2}
-_MOST_VOXELS = 24 * 160**2
+_MOST_PIXELS = {1: 576**2, 2: 576**2, 3: 112**2}
+_MOST_VOXELS = 24 * 112**2
 # Around the plane on screen, so many are kept so that the slider can move a little with no new run.
 _PLANES = 7
 _MARGINS = {1: 24, 2: 24, 3: 8}

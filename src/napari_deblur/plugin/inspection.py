@@ -29,7 +29,7 @@ class Spectra:
 
 
 def spectra(done: Restoration) -> Spectra | None:
-    """Of the middle of the middle plane, or None if that is too small to have one."""
+    """Of the middle of the middle plane, or None if that is too small or too flat to have one."""
     axes, shape = done.image.axes, tuple(done.image.array.shape)
     plane = [axes.index(letter) for letter in "ZYX" if letter in axes][-2:]
     if len(plane) < 2 or min(shape[axis] for axis in plane) < _SMALLEST_SIDE:
@@ -39,6 +39,8 @@ def spectra(done: Restoration) -> Spectra | None:
         periodogram(clean_plane(np.squeeze(np.asarray(array[region], dtype=np.float64)))[0], np.ones((1, 1)))
         for array in (done.source.image.array, done.image.array)
     )
+    if not (before.power.all() and after.power.all()):
+        return None
     # Past a radius of 2, only the corners of the spectrum are left.
     kept = before.radius < 2
     frequency = np.arcsin(before.radius[kept] / 2) / np.pi

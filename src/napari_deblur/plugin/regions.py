@@ -87,6 +87,10 @@ def within(inner: Region, outer: Region) -> Region | None:
     return tuple(slice(part.start - frame.start, part.stop - frame.start) for part, frame in pairs)
 
 
+def overlaps(one: Region, other: Region) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(one, other, strict=True))
+
+
 def sides(region: Region) -> Shape:
     return tuple(part.stop - part.start for part in region)
 

@@ -10,10 +10,9 @@ import numpy as np
 from napari_deblur.imaging.psf import Psf
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.recipe import Recipe, make_record
-from napari_deblur.io.restoring import restore_to_zarr
+from napari_deblur.io.restoring import restore_to_zarr, run_recipe
 from napari_deblur.pipeline.flat_field import corrected
 from napari_deblur.pipeline.psfs import channel_psfs
-from napari_deblur.pipeline.restore import restore
 from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.plugin.contrast import matching_limits
 from napari_deblur.plugin.layer_data import LayerData
@@ -54,22 +53,8 @@ def ready_psfs(source: Source, recipe: Recipe) -> tuple[Psf, ...]:
 
 def restored(source: Source, recipe: Recipe, memory: float | str | None = None) -> Restoration:
     """Restore in memory, or lazily if the image is lazy."""
-    source, ready = source.described_by(recipe), recipe.loaded()
-    image = source.image
-    result = restore(
-        image.array,
-        ready.psf,
-        ready.method,
-        image.axes,
-        image.steps,
-        ready.tile_shape,
-        optics=image.optics,
-        flat=ready.flat,
-        dark=ready.dark,
-        psf_background=ready.psf_background,
-        memory=memory,
-        **ready.parameters,
-    )
+    source = source.described_by(recipe)
+    image, result = source.image, run_recipe(source.image, recipe, memory=memory)
     window = tuple(source.attributes["contrast_limits"])
     if is_lazy(result.image):  # its automatic values are not chosen until it is computed
         record = recipe.as_dict()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from napari_deblur import progress
@@ -108,6 +109,10 @@ class CompareWidget(Panel):
         self.table.hide()
         self.close_button.hide()
         self.status.say("")
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if not event.spontaneous():  # closed, as opposed to minimised
+            self.clear()
 
     def start(self) -> None:
         self.clear()

@@ -44,8 +44,10 @@ class DeblurWidget(RestoringPanel):
         self.add(self.method.strength_row, self.preview, self.store, self.bar)
         self.add(self.psf_fold, self.method_fold, self.frames_fold, self.diagnostics, self.repeat_fold)
 
-        for control in (self.psf, self.method, *self.frames.values()):
-            control.changed.connect(self.preview.refresh)
+        for control in (self.psf, *self.frames.values()):
+            control.changed.connect(self.preview.restart)
+        self.method.changed.connect(self.preview.refresh)
+        self.preview.drafted.connect(self.status.say)
         self.preview.shown.connect(self._show_preview)
         self.preview.failed.connect(self.status.fail)
         self.psf.box.activated.connect(self._open_model)
@@ -90,9 +92,9 @@ class DeblurWidget(RestoringPanel):
         if self.psf.strategy is not None and self.psf.strategy.kind == "psf":
             self.psf_fold.set_open()
 
-    def _show_preview(self, outcome: Outcome) -> None:
+    def _show_preview(self, outcome: Outcome, warnings: list[str]) -> None:
         size = " × ".join(str(side) for side in outcome.restoration.source.shape if side > 1)
-        self.show_outcome(outcome, f"Preview of {size} pixels.", self.preview.runner.warnings)
+        self.show_outcome(outcome, f"Preview of {size} pixels.", warnings)
 
     def _ask_to_save(self) -> None:
         if name := QFileDialog.getSaveFileName(self, "Save recipe", "recipe.json", "Recipes (*.json)")[0]:

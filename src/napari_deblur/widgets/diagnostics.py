@@ -37,7 +37,9 @@ class Diagnostics(Fold):
         charts = charts_in(done.diagnostics, done.psfs[0].diagnostics)
         if spectra is not None:
             lines = {"before": spectra.before, "after": spectra.after}
-            charts.append(Chart(spectra.frequency, lines, "frequency (cycles a pixel)", "amplitude", spectrum=True))
+            charts.append(
+                Chart(spectra.frequency, lines, "frequency (cycles a pixel)", "amplitude", scales=("linear", "log"))
+            )
         self.plots.plot(charts)
 
     def add_residual(self) -> None:

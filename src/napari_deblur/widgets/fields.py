@@ -2,12 +2,14 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, Slider
 from magicgui.widgets.bases import ValuedContainerWidget
 
 from napari_deblur.options import Option
+from napari_deblur.registry import Strategy
 from napari_deblur.widgets.layout import tooltip
 
 STRENGTH = "strength"
@@ -90,7 +92,7 @@ def control_settings(option: Option) -> dict[str, Any]:
     if not option.sequence and (option.choices or option.type is bool):
         entries = [(str(c), c) for c in option.choices] or [("yes", True), ("no", False)]
         if option.automatic or option.required:
-            return settings | {"widget_type": ComboBox, "value": "", "choices": [("", ""), *entries]}
+            return settings | {"widget_type": ComboBox, "value": "", "choices": [("auto", ""), *entries]}
         return settings | {"widget_type": ComboBox, "value": option.default, "choices": entries}
     is_strength = option.name == STRENGTH and option.default == 1
     return settings | {"widget_type": StrengthSlider if is_strength else LineEdit, "value": ""}
@@ -107,6 +109,12 @@ def show_hint(control: Any, option: Option, origin: str = "auto", value: Any = N
         control.native.setPlaceholderText(hint)
     elif isinstance(control, ComboBox) and control.choices[0] == "":
         control.native.setItemText(0, hint)
+
+
+def hidden_values(method: Strategy, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `parameters` that no control can show, such as what a method measured on the image."""
+    hidden = [name for name, option in method.options.items() if option.type is object]
+    return {name: parameters[name] for name in hidden if parameters.get(name) is not None}
 
 
 def is_set(value: Any, option: Option) -> bool:

@@ -21,7 +21,7 @@ from napari_deblur.plugin.source import Source
 from napari_deblur.plugin.stores import suggested_store
 from napari_deblur.registry import Strategy, available, lookup
 from napari_deblur.widgets.fields import control_settings, is_set, show_hint
-from napari_deblur.widgets.layout import narrowed, tooltip
+from napari_deblur.widgets.layout import LABEL_WIDTH, narrowed, tooltip
 from napari_deblur.widgets.outcome import Outcome, restore_whole
 from napari_deblur.widgets.status import RunBar
 
@@ -74,6 +74,7 @@ class _Session:
         gui.call_button.tooltip = tooltip(method.summary)
         self.bar = RunBar(gui.call_button.native)
         gui.native.layout().addWidget(self.bar)
+        gui.native.setStyleSheet(f"QLabel {{min-width: {LABEL_WIDTH}px}}")
         self.bar.runner.failed.connect(lambda _: self._settle(None))
         self.bar.runner.cancelled.connect(lambda: self._settle(None))
         for name in ("image", "psf"):

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 _DOCK_WIDTH = 380
-_LABEL_WIDTH = 136
+LABEL_WIDTH = 136
 _GAP = 5
 
 
@@ -78,7 +78,7 @@ def row(*widgets: QWidget) -> QWidget:
 def labelled(text: str, tip: str, control: QWidget, *after: QWidget) -> QWidget:
     """A control with its label and tooltip. All labels are equally wide, so that rows line up."""
     label = text_label(text)
-    label.setFixedWidth(_LABEL_WIDTH * max(label.fontMetrics().height(), 15) // 15)
+    label.setFixedWidth(LABEL_WIDTH * max(label.fontMetrics().height(), 15) // 15)
     control.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     control.setAccessibleName(text)
     for widget in (label, control):

@@ -1,7 +1,7 @@
 """Line plots in the colours of napari's theme."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,19 +25,21 @@ class Chart:
     x_label: str
     y_label: str
     chosen: float | None = None
-    spectrum: bool = False
-    """Linear in x and logarithmic in y, where other charts take the scales that suit their values."""
+    chosen_label: str = "chosen"
+    scales: tuple[str, str] | None = None
+    """`linear` or `log` for x and y. By default those that suit the values."""
 
     @classmethod
     def of_curve(cls, curve: Mapping[str, Any]) -> "Chart":
         """The chart of a strategy's `diagnostics["curve"]`."""
-        return cls(curve["x"], {"": curve["y"]}, curve["x_label"], curve["y_label"], curve.get("chosen"))
+        chart = cls(curve["x"], {"": curve["y"]}, curve["x_label"], curve["y_label"], curve.get("chosen"))
+        return replace(chart, chosen_label="50% at", scales=("linear", "linear")) if chart.y_label == "MTF" else chart
 
 
-def _scale(values: ArrayLike, ratio: float = _LOG_FROM_RATIO) -> str:
+def _scale(values: ArrayLike) -> str:
     numbers = np.asarray(values, dtype=float)
     numbers = numbers[np.isfinite(numbers)]
-    return "log" if numbers.size and 0 < ratio * numbers.min() < numbers.max() else "linear"
+    return "log" if numbers.size and 0 < _LOG_FROM_RATIO * numbers.min() < numbers.max() else "linear"
 
 
 class Plots(Column):
@@ -85,11 +87,10 @@ def _draw_chart(axes: Any, chart: Chart, ink: str) -> None:
         axes.plot(x[order], y, color=colour, linewidth=1.4, label=name)
     if chart.chosen is not None and x.size:
         height = np.interp(chart.chosen, x[order], lines[0])
-        axes.plot(chart.chosen, height, "o", color=_LINE_COLOURS[1], label=f"chosen: {chart.chosen:.3g}")
+        axes.plot(chart.chosen, height, "o", color=_LINE_COLOURS[1], label=f"{chart.chosen_label} {chart.chosen:.3g}")
     evenly_spaced = x.size > 2 and np.allclose(np.diff(x), x[1] - x[0])
-    axes.set_xscale("linear" if evenly_spaced or chart.spectrum else _scale(x))
-    axes.set_yscale(_scale(lines, 1 if chart.spectrum else _LOG_FROM_RATIO))
-    axes.set_facecolor("none")
+    x_scale, y_scale = chart.scales or ("linear" if evenly_spaced else _scale(x), _scale(lines))
+    axes.set(xscale=x_scale, yscale=y_scale, facecolor="none")
     axes.set_xlabel(chart.x_label, color=ink, fontsize=8, parse_math=False)
     axes.set_ylabel(chart.y_label, color=ink, fontsize=8, parse_math=False)
     axes.tick_params(which="both", colors=ink, labelsize=7)

@@ -1,9 +1,10 @@
-"""The live preview: one layer that follows the view and the controls."""
+"""The live preview, which follows the view and the controls."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
-from napari.layers import Image
 from qtpy.QtCore import Signal
 from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QCheckBox
@@ -11,30 +12,55 @@ from qtpy.QtWidgets import QCheckBox
 from napari_deblur.arrays import Region
 from napari_deblur.io.recipe import Recipe
 from napari_deblur.plugin.excerpt import Excerpt, focus
-from napari_deblur.plugin.layer_data import LayerData
-from napari_deblur.plugin.layers import make_layer
 from napari_deblur.plugin.psf_memo import PsfMemo
-from napari_deblur.plugin.regions import within
+from napari_deblur.plugin.regions import overlaps, within
+from napari_deblur.plugin.restoration import Restoration
 from napari_deblur.plugin.source import Source
+from napari_deblur.registry import lookup
+from napari_deblur.widgets.fields import STRENGTH, hidden_values
 from napari_deblur.widgets.layer_box import ImageBox, RegionBox
 from napari_deblur.widgets.layout import Column, labelled
 from napari_deblur.widgets.outcome import Outcome
+from napari_deblur.widgets.preview_layer import PreviewLayer
 from napari_deblur.widgets.runner import Runner, debounced, in_words
 
-LAYER_NAME = "Deblur preview"
+_DRAFT_METHOD = "wiener"
+_QUICK_SECONDS = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class _Calibration:
+    """What a method measured on `core`. It holds nearby and at any strength, and spares most of the time."""
+
+    recipe: Recipe
+    core: Region
+    values: dict[str, Any]
+
+    def suits(self, recipe: Recipe, core: Region) -> bool:
+        ours, theirs = ({**each.parameters, STRENGTH: None} for each in (self.recipe, recipe))
+        return self.recipe.method == recipe.method and ours == theirs and overlaps(self.core, core)
 
 
 class Preview(Column):
-    """A switch and a region. While it is on, a change drops the run in progress and starts another."""
+    """A switch and a region. While it is on, a change drops the run in progress and starts another.
 
-    shown = Signal(Outcome)
+    Where a slow method would leave the view waiting, a Wiener filter's draft is shown first.
+    """
+
+    drafted = Signal(str)
+    shown = Signal(Outcome, list)
+    """With the warnings that were given."""
     failed = Signal(str)
 
     def __init__(self, viewer: Any, images: ImageBox, memo: PsfMemo, job: Callable[[], tuple[Source, Recipe]]) -> None:
         super().__init__()
-        self._viewer, self._memo, self._job = viewer, memo, job
-        self.layer: Any = None
-        self._covers: Callable[[Region], bool] | None = None
+        self._memo, self._job = memo, job
+        self._picture = PreviewLayer(viewer)
+        self._excerpt: Excerpt | None = None
+        self._asked: Region | None = None
+        self._calibration: _Calibration | None = None
+        self._psf_warnings: list[str] = []
+        self._seconds: dict[str, float] = {}
         self.switch = QCheckBox()
         self.region = RegionBox(viewer, images)
         self.runner = Runner(self)
@@ -44,37 +70,40 @@ class Preview(Column):
 
         self._timer = debounced(self, self._update)
         self.switch.toggled.connect(self._toggle)
-        self.region.changed.connect(self._view_moved)
+        self.region.changed.connect(self._schedule)
         self.runner.failed.connect(self._fail)
         self.runner.busy_changed.connect(self._show_busy)
+        self.runner.progressed.connect(self._show_progress)
         camera, dims = viewer.scene.camera.events, viewer.dims.events
         for event in (camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay):
-            event.connect(self._view_moved)
+            event.connect(self._schedule)
         viewer.layers.events.removed.connect(self._on_removed)
 
+    def restart(self) -> None:
+        """The image or its PSF has changed."""
+        self._excerpt = self._calibration = None
+        self.refresh()
+
     def refresh(self) -> None:
-        """The controls have changed, so what is shown or on its way is stale."""
-        self._covers = None
+        """The method or its options have changed."""
+        self._asked = None
         self.runner.cancel()
-        self._view_moved()
+        self._schedule()
 
     def hideEvent(self, event: QHideEvent) -> None:
         if not event.spontaneous():  # closed, as opposed to minimised
             self.switch.setChecked(False)
 
-    def _view_moved(self, _event: object = None) -> None:
+    def _schedule(self, _event: object = None) -> None:
         if self.switch.isChecked():
             self._timer.start()
 
     def _toggle(self, is_on: bool) -> None:
         self.region.setVisible(is_on)
-        self.refresh()
+        self.restart()
         if not is_on:
             self._timer.stop()
-            self._remove_layer()
-
-    def _show_busy(self, busy: bool) -> None:
-        self.switch.setText("working…" if busy else "")
+            self._picture.remove()
 
     def _update(self) -> None:
         try:
@@ -84,59 +113,57 @@ class Preview(Column):
             self._fail(in_words(error))
             return
         assert region is not None
-        if self._covers is not None and self._covers(region):
-            return
-        memo = self._memo
+        held, asked, self._asked = self._excerpt, self._asked, region
+        if held is not None and within(focus(region, held.psfs[0].ndim, source.shape), held.core) is not None:
+            if asked is None:
+                self._refine(held, recipe)
+        elif region != asked:
+            self._read(source, recipe, region)
 
-        def work() -> tuple[Region, Outcome]:
+    def _read(self, source: Source, recipe: Recipe, region: Region) -> None:
+        memo = self._memo
+        needs_draft = recipe.method != _DRAFT_METHOD and self._seconds.get(recipe.method, math.inf) > _QUICK_SECONDS
+        draft = Recipe(None, _DRAFT_METHOD, {STRENGTH: recipe.parameters.get(STRENGTH, 1)})
+
+        def work() -> tuple[Excerpt, Restoration | None]:
             psfs = memo.psfs(source, recipe)
             excerpt = Excerpt.of(source, recipe, psfs, focus(region, psfs[0].ndim, source.shape))
-            return excerpt.core, Outcome.of(lambda: excerpt.restored(recipe))
+            return excerpt, excerpt.restored(draft) if needs_draft else None
 
-        def deliver(made: tuple[Region, Outcome]) -> None:
-            core, done = made[0], made[1].restoration
-            self._covers = lambda wanted: within(focus(wanted, done.psfs[0].ndim, source.shape), core) is not None
-            self._show(done.layer_data(LAYER_NAME, "preview", blending="translucent", opacity=1.0))
-            self.shown.emit(made[1])
+        def deliver(made: tuple[Excerpt, Restoration | None]) -> None:
+            self._excerpt, self._psf_warnings = made[0], self.runner.warnings
+            if made[1] is not None:
+                self._picture.show(made[1])
+                self.drafted.emit(f"This is a quick draft by {_DRAFT_METHOD}. The preview by {recipe.method} follows.")
+            self._refine(made[0], recipe)
 
-        self._covers = lambda wanted: wanted == region
+        self._excerpt = None
         self.runner.start(work, deliver)
 
+    def _refine(self, excerpt: Excerpt, recipe: Recipe) -> None:
+        known = self._calibration if self._calibration and self._calibration.suits(recipe, excerpt.core) else None
+        quicker = replace(recipe, parameters={**(known.values if known else {}), **recipe.parameters})
+
+        def deliver(outcome: Outcome) -> None:
+            measured = hidden_values(lookup("method", recipe.method), outcome.restoration.parameters)
+            self._calibration = known or _Calibration(recipe, excerpt.core, measured)
+            self._seconds[recipe.method] = outcome.seconds
+            self._picture.show(outcome.restoration)
+            self.shown.emit(outcome, [*self._psf_warnings, *self.runner.warnings])
+
+        self.runner.start(lambda: Outcome.of(lambda: excerpt.restored(quicker)), deliver)
+
+    def _show_busy(self, busy: bool) -> None:
+        self.switch.setText("working…" if busy else "")
+
+    def _show_progress(self, fraction: float) -> None:
+        self.switch.setText(f"working… {fraction:.0%}")
+
     def _fail(self, message: str) -> None:
-        self._covers = None
-        if self.layer is not None:
-            self.layer.visible = False
+        self._asked = None
+        self._picture.hide()
         self.failed.emit(message)
 
-    def _show(self, layer_data: LayerData) -> None:
-        array, attributes, _ = layer_data
-        if self.layer is not None and (self.layer.data.ndim, self.layer.rgb) != (array.ndim, attributes["rgb"]):
-            self._remove_layer()
-        if self.layer is None:
-            self._add_layer(layer_data)
-            return
-        self.layer.data = array
-        for name in attributes.keys() - {"name", "rgb", "multiscale"}:
-            setattr(self.layer, name, attributes[name])
-        self.layer.visible = True
-
-    def _add_layer(self, layer_data: LayerData) -> None:
-        """Above the images and below any shapes, without taking the selection from the layer being drawn in."""
-        layers = self._viewer.layers
-        active = layers.selection.active
-        mode = None if active is None else active.mode
-        self.layer = make_layer(layer_data)
-        # No outline: in napari 0.9 on Mesa, removing a layer that shows its bounding box crashes a later draw.
-        layers.insert(max(at for at, layer in enumerate(layers) if isinstance(layer, Image)) + 1, self.layer)
-        if active is not None:
-            layers.selection.active = active
-            active.mode = mode
-
-    def _remove_layer(self) -> None:
-        layer, self.layer = self.layer, None
-        if layer is not None and layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
-
     def _on_removed(self, event: Any) -> None:
-        if event.value is self.layer:
+        if event.value is self._picture.layer:
             self.switch.setChecked(False)

@@ -131,7 +131,7 @@ class PsfChooser(Column):
         self._refresh()
 
     def _suggest(self, _event: object = None) -> None:
-        """A PSF layer that goes with the image, else the model that its file calls for, else an estimate."""
+        """A PSF layer that goes with the image, else the model that its file calls for, else a plain one."""
         layer = self._images.value
         optics = (layer_image(layer).optics or [{}])[0] if layer is not None else {}
         model = optics.get("model", "widefield" if "na" in optics else None)
@@ -140,8 +140,8 @@ class PsfChooser(Column):
         elif "psf" in self._kinds and model in available("psf"):
             self.box.suggest(lookup("psf", model))
         else:
-            estimates = "estimator" in self._kinds and self._kinds[0] != "psf"
-            self.box.suggest(lookup("estimator", available("estimator")[0]) if estimates else lookup("psf", "gaussian"))
+            kind = next(kind for kind in self._kinds if kind != "layer")
+            self.box.suggest(lookup(kind, "gaussian" if kind == "psf" else available(kind)[0]))
 
     def _refresh(self) -> None:
         self.forms.switch_to(self.strategy)

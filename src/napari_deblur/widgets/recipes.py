@@ -24,7 +24,7 @@ def apply_recipe(recipe: Recipe, name: str, widget: "DeblurWidget") -> list[str]
     settable = {
         key: value
         for key, value in recipe.parameters.items()
-        if not isinstance(value, PerPlane) and key in method.options and method.options[key].type is not object
+        if not isinstance(value, PerPlane) and key in method.options
     }
     widget.method.set_method(method.name, settable)
     widget.psf.by_plane.setChecked(False)

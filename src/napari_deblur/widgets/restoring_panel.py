@@ -28,6 +28,7 @@ class RestoringPanel(Panel):
         self.diagnostics = Diagnostics(self.viewer)
         self.psf_fold = Fold(f"{psf_label} details", "Its options, and a picture of the PSF.", self.details)
         self.method_fold = Fold("Method and options", "All are worked out from the data unless set.", self.method)
+        self.image.changed.connect(self.method.forget_image)
 
     def restore(self, source: Source, recipe: Recipe, estimate: Callable[[], Sequence[Psf]] | None = None) -> None:
         """Start the work. With `estimate`, its PSFs take the place of the recipe's."""

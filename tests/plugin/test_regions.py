@@ -1,0 +1,43 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from napari.components import ViewerModel
+
+import napari_deblur as nd
+from napari_deblur.plugin.regions import capped, offset_in, resized, sides, visible_region, whole, within
+
+SHAPES = st.lists(st.integers(1, 3000), min_size=1, max_size=4)
+
+
+def test_the_visible_region_follows_the_camera_in_any_unit():
+    viewer = ViewerModel()
+    layer = viewer.add_image(np.zeros((9, 300, 400)), scale=(1, 0.5, 0.5), translate=(0, 10, 0), units="mm")
+    viewer.add_image(np.zeros((4, 4)), units="um")  # the world is now in micrometres
+    viewer.canvas.size = (100, 200)
+    viewer.dims.set_point(0, 3000)
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (60_000, 100_000), 2 / 500
+    assert visible_region(viewer, layer) == np.s_[3:4, 75:126, 150:251]
+    viewer.scene.camera.center = (-900_000, 0)
+    with pytest.raises(nd.DeblurError, match="in view"):
+        visible_region(viewer, layer)
+    viewer.dims.ndisplay = 3
+    assert visible_region(viewer, layer) == whole((9, 300, 400))
+
+
+def test_a_reference_must_share_the_grid():
+    viewer = ViewerModel()
+    scene = viewer.add_image(np.zeros((9, 9)), scale=(2, 2))
+    assert offset_in(viewer.add_image(np.zeros((5, 5)), scale=(2, 2), translate=(4, 2)), scene) == (2, 1)
+    with pytest.raises(nd.DeblurError, match="do not line up"):
+        offset_in(viewer.add_image(np.zeros((5, 5))), scene)
+
+
+@given(SHAPES, st.integers(1, 10**6))
+def test_a_capped_region_is_within_its_budget_and_its_image(shape, budget):
+    region = resized(whole(shape), capped(shape, budget), shape)
+    assert 1 <= math.prod(sides(region)) <= budget
+    assert within(region, whole(shape)) == region
+    assert math.prod(shape) > budget or region == whole(shape)
