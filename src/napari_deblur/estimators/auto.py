@@ -17,8 +17,10 @@ from napari_deblur.imaging.psf import Psf
 from napari_deblur.registry import register
 
 _LONGEST_EXACT = 2200
-# A free-form kernel also fits the scene's quirks, so it must be this much likelier, in nats a frequency.
-_FREE_FORM_MARGIN = 0.01
+# A free-form kernel also fits quirks of the scene, so it must beat a trusted model by this, in nats a frequency.
+_FREE_FORM_MARGIN = 0.016
+# Fitted to a sharp scene's texture, it keeps a heavy centre.
+_FREE_FORM_PEAK = 0.2
 
 
 @register("estimator", "auto")
@@ -40,9 +42,16 @@ def auto(image: FloatArray, *, max_size: MaxSize = None, spacing: Sequence[float
     if modelled.ndim == 2:
         with progress.stage(0.5, 1):
             free = sparse_gradient(image, max_size=max_size)
-        if search.cost_of(free.array) < search.cost_of(modelled.array) - _FREE_FORM_MARGIN:
+        if _explains_better(free, modelled, search):
             return _chosen("sparse-gradient", free)
     return _chosen("parametric", modelled)
+
+
+def _explains_better(free: Psf, modelled: Psf, search: ParametricSearch) -> bool:
+    trust = modelled.diagnostics["confidence"]
+    if modelled.array.max() == 1 and trust > 0.5 and free.array.max() > _FREE_FORM_PEAK:
+        return False
+    return bool(search.cost_of(free.array) < search.cost_of(modelled.array) - _FREE_FORM_MARGIN * trust)
 
 
 def _exact(image: FloatArray, max_size: int | None) -> Psf | None:

@@ -16,6 +16,7 @@ MaxSize: TypeAlias = Annotated[int | None, Range(3, 151), Unit("px")]
 _SHORTEST_SIDE = 24
 _FEWEST_PLANES = 8
 _LOW_CONFIDENCE = 0.4
+_DOUBT = "This PSF explains the image poorly. Check the result, try another estimator, or measure the PSF."
 
 
 def studied_region(image: FloatArray, sizes: Mapping[int, int], *, stacks: bool) -> FloatArray:
@@ -56,11 +57,15 @@ def blind_psf(
     """`kernel` with its record, and a caution if it deserves little confidence."""
     diagnostics = {"summary": summary, "confidence": round(confidence, 2), **diagnostics}
     if confidence < _LOW_CONFIDENCE:
-        diagnostics.setdefault("caution", "The image says little about its blur. Check the result, or measure the PSF.")
+        diagnostics.setdefault("caution", _DOUBT)
     return Psf(kernel, parameters=parameters, diagnostics=diagnostics)
 
 
+def identity(ndim: int) -> FloatArray:
+    """The kernel that changes nothing."""
+    return np.pad(np.ones((1,) * ndim), 1)
+
+
 def sharp_psf(ndim: int, confidence: float, parameters: dict[str, Any]) -> Psf:
-    """The PSF that changes nothing."""
-    identity = np.pad(np.ones((1,) * ndim), 1)
-    return blind_psf(identity, "The image is already sharp: no blur was found.", confidence, parameters, {})
+    """The finding that there is no blur."""
+    return blind_psf(identity(ndim), "No blur was found: the image seems sharp.", confidence, parameters, {})

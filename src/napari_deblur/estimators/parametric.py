@@ -1,5 +1,7 @@
 """The Gaussian, defocus or straight motion under which the image's power spectrum is likeliest."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,7 +12,7 @@ from napari_deblur import progress
 from napari_deblur.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators import families
-from napari_deblur.estimators.blind import MaxSize, blind_psf, cropped, sharp_psf, size_limit, studied_region
+from napari_deblur.estimators.blind import MaxSize, blind_psf, cropped, identity, sharp_psf, size_limit, studied_region
 from napari_deblur.estimators.families import Family
 from napari_deblur.estimators.power_spectrum import Fit, PowerSpectrum
 from napari_deblur.imaging.psf import Psf
@@ -18,11 +20,14 @@ from napari_deblur.registry import register
 
 _REGION_SIZE = {1: 1 << 16, 2: 512**2, 3: 48 * 160**2}
 _USUAL_SIZE = 63
-_VOLUME_SEGMENT = 48
+_SEGMENT, _VOLUME_SEGMENT, _FINE_SEGMENT = 64, 24, 160
 _STARTS_REFINED = 3
 # How much likelier, in nats a frequency, a family must be than the round Gaussian. A scene's own quirks give less.
 _MARGINS = {"gaussian": 1.5e-3, "disk": 0.7e-3, "motion": 1.5e-3}
+_CLEAR_LEAD = 2e-3
+_LEAST_EVIDENCE = 8  # in nats, over no blur
 _STRETCHES = np.geomspace(0.7, 1.4, 9)
+_MISSING_ZEROS_WEIGHT = 20
 # A sharp photograph is about this soft, so a blur with a larger central weight is none.
 _SHARP_PEAK = 0.38
 
@@ -75,30 +80,38 @@ class ParametricSearch:
     ) -> None:
         region = studied_region(image, _REGION_SIZE, stacks=family in (None, "gaussian"))
         self._ndim, self._family, self._max_size = region.ndim, family, size_limit(region, max_size, _USUAL_SIZE)
+        self._pixels = region.size
         spacing = None if spacing is None else spacing[-region.ndim :]
-        side = max(2 * self._max_size + 2, 64) if region.ndim < 3 else _VOLUME_SEGMENT // 2
-        self._coarse = PowerSpectrum(region, side, spacing)
-        self._spectrum = PowerSpectrum(region, min(2 * side, max(side, 160)), spacing)
+        widest = max(2 * self._max_size + 2, _SEGMENT)
+        # A segment must be twice as long as the blur, and a short one is quicker.
+        sides = sorted({_SEGMENT, widest}) if region.ndim < 3 else [_VOLUME_SEGMENT]
+        self._coarse = {side: PowerSpectrum(region, side, spacing) for side in sides}
+        self._spectrum = PowerSpectrum(region, max(sides[-1], min(2 * sides[-1], _FINE_SEGMENT)), spacing)
 
     def cost_of(self, kernel: FloatArray) -> float:
         """The negative log likelihood of any kernel, for each frequency."""
-        return self._spectrum.fit_scene(self._spectrum.passed(kernel)).cost
+        return self._spectrum.fit_fixed(kernel).cost
 
     def best_psf(self) -> Psf:
         """The winning blur with its record."""
-        best, *others = sorted(self._candidates(self._family), key=lambda candidate: candidate.score)
-        parameters = {"family": best.family.name, "max_size": self._max_size, **best.options}
+        best, *others = sorted(self._candidates(), key=lambda candidate: candidate.score)
         kernel = cropped(best.kernel, self._max_size)
-        rivals = [other.score - best.score for other in others if other.family.name != best.family.name]
-        confidence = self._spectrum.agreement(best.fit) * float(1 - 0.4 * np.exp(-min(rivals, default=0) / 2e-3))
-        diagnostics = {"model": best.family.text(best.fit.blur), "curve": self._spectrum.curve(best.kernel, best.fit)}
-        if self._family is None and kernel.max() > _SHARP_PEAK ** (self._ndim / 2) and best.family.name != "motion":
-            return sharp_psf(self._ndim, confidence, {"max_size": self._max_size})
+        if self._family is None:
+            unblurred = self._spectrum.fit_fixed(identity(self._ndim))
+            unproven = (unblurred.cost - best.fit.cost) * self._pixels / 2 < _LEAST_EVIDENCE
+            if unproven or (kernel.max() > _SHARP_PEAK ** (self._ndim / 2) and best.family.name != "motion"):
+                confidence = self._spectrum.agreement(identity(self._ndim), unblurred)
+                return sharp_psf(self._ndim, confidence, {"max_size": self._max_size})
+
+        lead = min((other.score - best.score for other in others if other.family.name != best.family.name), default=0)
+        confidence = self._spectrum.agreement(kernel, best.fit) * (1 - 0.4 * math.exp(-lead / _CLEAR_LEAD))
+        parameters = {"family": best.family.name, "max_size": self._max_size, **best.options}
+        diagnostics = {"model": best.family.text(best.fit.blur), "curve": self._spectrum.curve(kernel, best.fit)}
         summary = f"The blur is {best.family.describe(best.fit.blur)}."
         return blind_psf(kernel, summary, confidence, parameters, diagnostics)
 
-    def _candidates(self, wanted: str | None) -> list[Candidate]:
-        found = []
+    def _candidates(self) -> list[Candidate]:
+        wanted, found = self._family, []
         if wanted in (None, "gaussian"):
             with progress.stage(0, 0.15):
                 found.append(self._best_of(families.round_gaussian(self._ndim, self._max_size), margin=0))
@@ -117,14 +130,17 @@ class ParametricSearch:
         return found
 
     def _best_of(self, family: Family, margin: float) -> Candidate:
-        scanned: list[Fit] = []
+        scanned: dict[int, list[Fit]] = {side: [] for side in self._coarse}
         for done, start in enumerate(map(np.array, family.starts)):
             progress.report(0.8 * done / len(family.starts))
-            passed = self._coarse.passed(family.kernel(start))
-            fit = self._coarse.fit_scene(passed, *((scanned[-1].coefficients, 2) if scanned else ()))
-            scanned.append(Fit(start, fit.coefficients, fit.cost))
+            kernel = family.kernel(start)
+            side = min(scanned) if 2 * max(kernel.shape) <= min(scanned) + 6 else max(scanned)
+            spectrum, fits = self._coarse[side], scanned[side]
+            passed = spectrum.passed(kernel)
+            fit = spectrum.fit_scene(passed, fits[-1].coefficients, steps=2) if fits else spectrum.fit_scene(passed)
+            fits.append(Fit(start, fit.coefficients, fit.cost))
         refined = []
-        for start in _distinct_best(scanned):
+        for start in itertools.chain(*map(_distinct_best, scanned.values())):
             progress.report(0.9)
             fit = self._spectrum.fit_blur(family.kernel, start.blur, start.coefficients)
             refined.append(Candidate(family, fit, fit.cost + margin + self._doubt(family, fit)))
@@ -136,7 +152,7 @@ class ParametricSearch:
             return 0.0
         stretched = families.BUILDERS[family.name](2 * self._max_size)
         without_zeros = np.mean([self._spectrum.passed(stretched.kernel(fit.blur * s)) for s in _STRETCHES], axis=0)
-        return 20 * max(fit.cost - self._spectrum.fit_scene(without_zeros, fit.coefficients).cost, 0)
+        return _MISSING_ZEROS_WEIGHT * max(fit.cost - self._spectrum.fit_scene(without_zeros, fit.coefficients).cost, 0)
 
 
 def _distinct_best(fits: list[Fit]) -> list[Fit]:

@@ -24,6 +24,7 @@ _LOWEST_CYCLES = 2.5
 _PIVOT_FREQUENCY = 0.08
 _DIFFERENCE_STEP = 0.02
 _ODD_SCENE = 6e-3
+_FEW_FREQUENCIES = 40
 
 # Gaussian priors on the coefficients: a mean, and a weight against the mean cost of a frequency.
 _FREE = (0.0, 0.0)
@@ -47,23 +48,23 @@ class PowerSpectrum:
     """Welch's estimate of the spectrum of `image`, from segments up to `side` pixels across."""
 
     def __init__(self, image: FloatArray, side: int, spacing: Sequence[float] | None = None) -> None:
-        self.grid: Shape = tuple(min(side, size - 1) for size in image.shape)
-        tapers = [np.sin(np.pi * (np.arange(size) + 0.5) / size) for size in self.grid]
+        self._grid: Shape = tuple(min(side, size - 1) for size in image.shape)
+        tapers = [np.sin(np.pi * (np.arange(size) + 0.5) / size) for size in self._grid]
         self._lag_window = _outer([_circular_lags(taper) for taper in tapers])
 
-        frequencies = np.array(np.broadcast_arrays(*fourier.frequencies(self.grid)))
-        cycles = np.sqrt(sum((line * size) ** 2 for line, size in zip(frequencies, self.grid, strict=True)))
+        frequencies = np.array(np.broadcast_arrays(*fourier.frequencies(self._grid)))
+        cycles = np.sqrt(sum((line * size) ** 2 for line, size in zip(frequencies, self._grid, strict=True)))
         self._used = cycles >= _LOWEST_CYCLES
         if image.ndim > 1:  # level and upright lines in a scene pile power onto the axes
-            for line, size in zip(frequencies[-2:], self.grid[-2:], strict=True):
+            for line, size in zip(frequencies[-2:], self._grid[-2:], strict=True):
                 self._used &= np.abs(line) * size > (1.5 if size >= 96 else 0.5)
         frequencies = frequencies[:, self._used]
         # Slopes have a far flatter spectrum than the image, so little leaks from low frequencies to high.
         power = _slope_power(image / (image.std() or 1), _outer(tapers))[self._used]
-        self.power = power / fourier.laplacian(self.grid)[self._used] + _NOISE_FLOOR**2
-        self.radius = np.linalg.norm(frequencies, axis=0)
+        self._power = power / fourier.laplacian(self._grid)[self._used] + _NOISE_FLOOR**2
+        self._radius = np.linalg.norm(frequencies, axis=0)
         self._scene_terms = _scene_terms(frequencies, spacing)
-        self._noise_terms = np.array([np.ones_like(self.radius), -4 * self.radius**2])
+        self._noise_terms = np.array([np.ones_like(self._radius), -4 * self._radius**2])
 
         directions = [_DIRECTION] * (len(self._scene_terms) - 3)
         priors = [_FREE, _SLOPE, _SOFTNESS, *directions, _FREE, _NOISE_COLOUR]
@@ -71,49 +72,57 @@ class PowerSpectrum:
 
     def passed(self, kernel: FloatArray) -> FloatArray:
         """The share of the power that `kernel` passes at each frequency, as seen through the window."""
-        lags = fft.irfftn(fourier.power(fourier.transfer_function(kernel, self.grid)), self.grid)
+        lags = fft.irfftn(fourier.power(fourier.transfer_function(kernel, self._grid)), self._grid)
         share: FloatArray = np.maximum(fft.rfftn(lags * self._lag_window).real[self._used], 1e-12)
         return share
 
     def _first_guess(self, passed: FloatArray) -> FloatArray:
         """Coefficients to start a fit from."""
         guess = self._prior_mean.copy()
-        low = self.radius <= np.quantile(self.radius, 0.02)
-        guess[0] = np.mean(np.log(self.power[low] / passed[low]) - guess[:-2] @ self._scene_terms[:, low])
-        guess[-2] = np.log(np.quantile(self.power, 0.2))
+        low = self._radius <= np.quantile(self._radius, 0.02)
+        guess[0] = np.mean(np.log(self._power[low] / passed[low]) - guess[:-2] @ self._scene_terms[:, low])
+        guess[-2] = np.log(np.quantile(self._power, 0.2))
         return guess
 
-    def parts(self, passed: FloatArray, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _parts(self, passed: FloatArray, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The expected power of the blurred scene and of the noise."""
         scene = np.exp(np.clip(coefficients[:-2] @ self._scene_terms, -60, 60))
         return scene * passed, np.exp(np.clip(coefficients[-2:] @ self._noise_terms, -60, 60))
 
     def _cost(self, passed: FloatArray, coefficients: FloatArray) -> float:
-        signal, noise = self.parts(passed, coefficients)
-        ratio = self.power / (signal + noise)
+        signal, noise = self._parts(passed, coefficients)
+        ratio = self._power / (signal + noise)
         prior = self._prior_weight @ (coefficients - self._prior_mean) ** 2
         return float(np.mean(ratio - np.log(ratio)) - 1 + prior / 2)
 
-    def agreement(self, fit: Fit) -> float:
-        """From 0 to 1, how usual a scene `fit` needs. A blur that is wrong or unseen is made up for by an odd one."""
+    def agreement(self, kernel: FloatArray, fit: Fit) -> float:
+        """From 0 to 1, how usual a scene `fit` needs, and whether it shows above the noise.
+
+        A blur that is wrong or missing is made up for by an odd scene.
+        """
         oddness = self._prior_weight[:3] @ (fit.coefficients - self._prior_mean)[:3] ** 2
-        return float(np.exp(-oddness / _ODD_SCENE))
+        signal, noise = self._parts(self.passed(kernel), fit.coefficients)
+        return float(np.exp(-oddness / _ODD_SCENE) * (1 - np.exp(-np.count_nonzero(signal > noise) / _FEW_FREQUENCIES)))
 
     def curve(self, kernel: FloatArray, fit: Fit) -> dict[str, Any]:
         """The power against frequency, marked where the blurred scene sinks into the noise."""
-        rings = (self.radius * min(self.grid[-2:]) / 2).astype(int)
+        rings = (self._radius * min(self._grid[-2:]) / 2).astype(int)
         counts = np.bincount(rings)
-        signal, noise = self.parts(self.passed(kernel), fit.coefficients)
+        signal, noise = self._parts(self.passed(kernel), fit.coefficients)
         frequency, level, clear = (
             np.bincount(rings, values)[counts > 0] / counts[counts > 0]
-            for values in (self.radius, 10 * np.log10(self.power), signal > noise)
+            for values in (self._radius, 10 * np.log10(self._power), signal > noise)
         )
         limit = float(frequency[clear > 0.1].max(initial=0))
         labels = {"x_label": "cycles a pixel", "y_label": "power (dB)"}
         return {"x": frequency.tolist(), "y": level.tolist(), **labels, "chosen": limit}
 
+    def fit_fixed(self, kernel: FloatArray) -> Fit:
+        """The scene and noise that best explain the spectrum under `kernel`."""
+        return self.fit_scene(self.passed(kernel))
+
     def fit_scene(self, passed: FloatArray, coefficients: FloatArray | None = None, steps: int = 30) -> Fit:
-        """The scene and noise that best explain the spectrum under a fixed blur."""
+        """The scene and noise that best explain the spectrum under a blur that passes this much."""
         return self._scored(lambda _: passed, np.empty(0), coefficients, steps)
 
     def fit_blur(self, kernel: Kernel, blur: FloatArray, coefficients: FloatArray | None = None) -> Fit:
@@ -142,7 +151,7 @@ class PowerSpectrum:
         return best
 
     def _scoring_step(self, passed: FloatArray, coefficients: FloatArray, slopes: list[FloatArray]) -> FloatArray:
-        signal, noise = self.parts(passed, coefficients)
+        signal, noise = self._parts(passed, coefficients)
         share = signal / (signal + noise)
         terms = np.vstack(
             [*(slope * share for slope in slopes), self._scene_terms * share, self._noise_terms * (1 - share)]
@@ -150,7 +159,7 @@ class PowerSpectrum:
         weight = np.pad(self._prior_weight, (len(slopes), 0))
         pull = weight * np.pad(self._prior_mean - coefficients, (len(slopes), 0))
         curvature = terms @ terms.T / len(share) + np.diag(weight + 1e-6)
-        step: FloatArray = np.linalg.solve(curvature, terms @ (self.power / (signal + noise) - 1) / len(share) + pull)
+        step: FloatArray = np.linalg.solve(curvature, terms @ (self._power / (signal + noise) - 1) / len(share) + pull)
         return step / max(1, np.abs(step).max() / 2)
 
 

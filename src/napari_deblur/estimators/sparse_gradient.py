@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_deblur import progress
 from napari_deblur.arrays import BoolArray, FloatArray
-from napari_deblur.estimators.blind import MaxSize, blind_psf, sharp_psf, size_limit, studied_region
+from napari_deblur.estimators.blind import MaxSize, blind_psf, identity, sharp_psf, size_limit, studied_region
 from napari_deblur.estimators.power_spectrum import PowerSpectrum
 from napari_deblur.estimators.variational import fit_kernel, nonnegative_kernel
 from napari_deblur.imaging.noise import pixel_noise
@@ -26,7 +26,7 @@ _NOISE_LEFT_BY_SMOOTHING = 0.6
 # The edges of a sharp picture are about this soft, in px. The fit cannot tell that from blur.
 _SCENE_SIGMA = 0.7
 _FAINT, _HALO, _LEAST_ISLAND = 0.03, 0.07, 0.03
-_SHARP_PEAK = 0.6
+_SHARP_PEAK = 0.5
 # The gain in likelihood over no blur, in nats a frequency, that earns a confidence of 63%.
 _FAIR_EVIDENCE = 0.02
 
@@ -52,12 +52,13 @@ def sparse_gradient(image: FloatArray, *, max_size: MaxSize = None) -> Psf:
     kernel = _without_halo(_without_scene_softness(_coarse_to_fine(region, size)))
 
     spectrum = PowerSpectrum(region, max(128, 2 * size + 2))
-    fit, unblurred = (spectrum.fit_scene(spectrum.passed(blur)) for blur in (kernel, np.ones((1, 1))))
-    if kernel.max() > _SHARP_PEAK or fit.cost > unblurred.cost:
-        return sharp_psf(2, spectrum.agreement(unblurred), {"max_size": size})
+    fit, unblurred = spectrum.fit_fixed(kernel), spectrum.fit_fixed(identity(2))
+    evidence, looks_sharp = unblurred.cost - fit.cost, spectrum.agreement(identity(2), unblurred)
+    if kernel.max() > _SHARP_PEAK or (evidence < 0 and looks_sharp > 0.6):
+        return sharp_psf(2, looks_sharp, {"max_size": size})
 
     kernel = _trimmed(kernel)
-    confidence = 1 - math.exp((fit.cost - unblurred.cost) / _FAIR_EVIDENCE)
+    confidence = 1 - math.exp(-max(evidence, 0) / _FAIR_EVIDENCE)
     diagnostics: dict[str, Any] = {"curve": spectrum.curve(kernel, fit)}
     if kernel.sum() - kernel[1:-1, 1:-1].sum() > 0.02 and max(kernel.shape) == size:
         diagnostics["caution"] = f"The kernel reaches the edge of its {size} px. Try a larger max_size."

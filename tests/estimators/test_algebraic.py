@@ -1,0 +1,117 @@
+"""The estimators `gcd` and `vhd`. Nothing of the answer is ever passed in."""
+
+import numpy as np
+import pytest
+from gcd_examples import APPENDIX_SCENE, ROW_KERNEL, SQUARE_KERNEL, degraded, picture
+from scipy import signal
+from skimage import data
+
+import napari_deblur as nd
+
+CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 8
+
+
+def assert_found(image, method, kernel, atol, **options):
+    kernel = np.atleast_2d(kernel) / np.sum(kernel)
+    psf = nd.estimate_psf(image, method, **options)
+    assert psf.shape == kernel.shape
+    np.testing.assert_allclose(psf, kernel, rtol=0, atol=atol)
+    return psf
+
+
+def symmetric(rows, columns):
+    half = 0.2 + np.random.default_rng(rows).random((rows, columns))
+    return (half + half[::-1, ::-1]) / (2 * half.sum())
+
+
+@pytest.mark.parametrize("solver", nd.available("gcd"))
+def test_example_1(solver):
+    psf = assert_found(degraded(picture(97, 115), ROW_KERNEL), "gcd", ROW_KERNEL, 1e-4, solver=solver)
+    assert psf.parameters["direction"] == "horizontal"
+    assert psf.diagnostics["confidence"] == 1
+
+
+@pytest.mark.parametrize("solver", nd.available("gcd"))
+def test_example_2(solver):
+    assert_found(degraded(picture(43, 59), SQUARE_KERNEL), "vhd", SQUARE_KERNEL, 1e-4, solver=solver)
+
+
+def test_the_appendix():
+    image = degraded(APPENDIX_SCENE, SQUARE_KERNEL)
+    psf = assert_found(image, "vhd", SQUARE_KERNEL, 1e-3)
+    assert np.array_equal(nd.restore(image, psf, "polynomial-division").image.round(), APPENDIX_SCENE)
+
+
+def test_a_lopsided_vertical_blur_is_not_mirrored():
+    ramp = np.arange(1, 9)[:, None] / 36
+    assert assert_found(degraded(picture(80, 60), ramp), "gcd", ramp, 1e-4).parameters["direction"] == "vertical"
+
+
+def test_repeated_flat_and_black_rows_do_not_fool_gcd():
+    scene = picture(60, 90)
+    scene[:10], scene[10:20], scene[20:55], scene[-1] = 0, 128, scene[20], 0
+    assert_found(degraded(scene, ROW_KERNEL), "gcd", ROW_KERNEL, 1e-4)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_black_margins_are_no_part_of_the_kernel(noise):
+    assert_found(degraded(np.pad(picture(50, 70), 9), ROW_KERNEL, noise, 0), "gcd", ROW_KERNEL, 1e-4)
+
+
+def test_many_rows_beat_the_noise_of_rounding():
+    image = degraded(picture(300, 300), ROW_KERNEL, 0).round()
+    assert "in doubt" in assert_found(image, "gcd", ROW_KERNEL, 3e-3).diagnostics["caution"]
+
+
+@pytest.mark.parametrize("centre", [4, 8])
+def test_vhd_tells_apart_kernels_with_the_same_edge(centre):
+    kernel = np.array([[1, 2, 1], [2, centre, 2], [1, 2, 1]]) / (12 + centre)
+    assert_found(degraded(picture(40, 50), kernel, 0), "vhd", kernel, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        symmetric(3, 3),
+        symmetric(5, 5),
+        symmetric(7, 7),
+        symmetric(3, 5),
+        np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 8,
+    ],
+    ids=["3x3", "5x5", "7x7", "3x5", "cross"],
+)
+def test_vhd_finds_symmetric_kernels_and_their_size(kernel):
+    assert not assert_found(degraded(picture(45, 55), kernel), "vhd", kernel, 1e-4).parameters["separable"]
+
+
+def test_vhd_finds_a_long_separable_kernel():
+    kernel = np.outer(np.ones(11), np.arange(1, 15)) / 1155
+    assert assert_found(degraded(picture(70, 80), kernel, 1e-5), "vhd", kernel, 1e-6).parameters["separable"]
+
+
+def test_gcd_sends_a_2d_blur_to_vhd_unless_told_a_direction():
+    image = degraded(picture(43, 59), SQUARE_KERNEL)
+    with pytest.raises(nd.DeblurError, match="vhd"):
+        nd.estimate_psf(image, "gcd")
+    assert_found(image, "gcd", SQUARE_KERNEL[:, :1], 1e-4, direction="vertical")
+
+
+OTHER_IMAGES = {
+    "cropped": signal.convolve2d(picture(80, 90), ROW_KERNEL[None], "valid"),
+    "cropped 2D": signal.convolve2d(picture(80, 90), SQUARE_KERNEL, "valid").round(),
+    "same size": signal.convolve2d(picture(80, 90), SQUARE_KERNEL, "same"),
+    "very noisy": degraded(picture(60, 70), SQUARE_KERNEL, 20),
+    "sharp": picture(80, 90),
+    "checkerboard": np.kron(data.camera()[:12, :12] % 2, np.ones((5, 5))),
+    "noise": np.random.default_rng(0).random((40, 40)),
+    "flat": np.full((30, 30), 7.0),
+    "black": np.zeros((30, 30)),
+    "one row": degraded(picture(1, 60), ROW_KERNEL)[0],
+}
+
+
+@pytest.mark.parametrize("method", ["gcd", "vhd"])
+@pytest.mark.parametrize("name", OTHER_IMAGES)
+def test_any_other_image_is_refused_with_the_estimator_to_use(method, name):
+    with pytest.raises(nd.DeblurError, match="parametric"):
+        nd.estimate_psf(OTHER_IMAGES[name], method)
