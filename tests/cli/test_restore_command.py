@@ -103,6 +103,12 @@ def test_a_blind_run_records_the_psf_that_it_found(command, problem):
     np.testing.assert_array_equal(pixels("a.tif"), pixels("b.tif"))
 
 
+def test_a_psfs_camera_offset_is_reported_and_can_be_overridden(command, problem):
+    np.save("psf.npy", 100 + 5000 * np.pad(problem.psf, 6))
+    assert "note: A camera offset of 100 " in command(f"{WIENER} -o a.tif").out
+    assert "note: A camera offset of 90 " in command(f"{WIENER} --psf-background 90 -o b.tif").out
+
+
 def test_a_clipped_export_says_how_many_pixels(command, problem):
     outcome = command(f"{WIENER} --dtype uint8 -o out.tif")
     negative = np.count_nonzero(np.rint(nd.restore(problem.blurred, problem.psf, "wiener").image) < 0)

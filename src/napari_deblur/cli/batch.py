@@ -47,13 +47,10 @@ class Batch:
         failed: list[str] = []
         for number, item in enumerate(items, 1):
             count = f"[{number}/{len(items)}] " if len(items) > 1 else ""
-            label = f"{count}{item.source}"
             with _going_on(item, count, failed):
                 for scene, image, output in self._outputs(item):
-                    with _going_on(item, count, failed), terminal.showing_warnings(f"{label}: " if count else ""):
-                        refuse_to_replace(output, [item.source, *self.recipe.files()])
-                        job = hashlib.sha256(f"{self.settings} {checksum(item.source)} {scene}".encode()).hexdigest()
-                        tally[self._finish(image, output, job, label, f"{count}{item.source.name}")] += 1
+                    with _going_on(item, count, failed) as warnings:
+                        tally[self._finish(item, count, scene, image, output, warnings)] += 1
         if len(items) > 1 or tally.total() + len(failed) > 1:
             names = f": {', '.join(dict.fromkeys(failed))}" if failed else "."
             terminal.say(f"{tally['restored']} restored, {tally['skipped']} skipped, {len(failed)} failed{names}")
@@ -70,7 +67,13 @@ class Batch:
             if image in wanted
         ]
 
-    def _finish(self, image: io.ImageData, output: Path, job: str, label: str, short_label: str) -> str:
+    def _finish(
+        self, item: Item, count: str, scene: int, image: io.ImageData, output: Path, warnings: Sequence[str]
+    ) -> str:
+        """Restore one scene unless that has been done, and say which it was."""
+        refuse_to_replace(output, [item.source, *self.recipe.files()])
+        job = hashlib.sha256(f"{self.settings} {checksum(item.source)} {scene}".encode()).hexdigest()
+        label = f"{count}{item.source}"
         if output.exists() and not self.overwrite:
             if _job_of(output) != job:
                 raise DeblurError(
@@ -83,7 +86,7 @@ class Batch:
         if not (folder.is_dir() and os.access(folder, os.W_OK)):  # better known now than after an hour's work
             raise DeblurError(f"Cannot write {output}: {folder} is not a folder that may be written to.")
         start = time.perf_counter()
-        with terminal.progress_bar(short_label):
+        with terminal.progress_bar(count + item.source.name):
             report = restore_to_file(
                 image,
                 self.recipe,
@@ -95,6 +98,9 @@ class Batch:
                 report={"job": job},
             )["report"]
         terminal.say(f"{label} -> {output} in {time.perf_counter() - start:.1f} s. {report['summary']}")
+        for note in dict.fromkeys(report["notes"]):
+            if note not in warnings:
+                terminal.say(f"note: {note}")
         if report.get("caution"):
             terminal.warning(report["caution"])
         return "restored"
@@ -109,9 +115,11 @@ class Batch:
 
 
 @contextmanager
-def _going_on(item: Item, count: str, failed: list[str]) -> Iterator[None]:
+def _going_on(item: Item, count: str, failed: list[str]) -> Iterator[list[str]]:
+    """Show the warnings of the work inside, or note its failure."""
     try:
-        yield
+        with terminal.showing_warnings(f"{count}{item.source}: " if count else "") as warnings:
+            yield warnings
     except Exception as error:  # whatever one image does, the others are restored
         cause = terminal.cause(error)
         terminal.error(count + (cause if str(item.source) in cause else f"{item.source}: {cause}"))

@@ -40,10 +40,10 @@ def cause(failure: Exception) -> str:
 
 
 @contextmanager
-def showing_warnings(prefix: str = "") -> Iterator[None]:
+def showing_warnings(prefix: str = "") -> Iterator[list[str]]:
     """Print each distinct warning of the work inside, if it succeeds: a failure gets one line."""
     with collecting_warnings() as messages:
-        yield
+        yield messages
     for message in dict.fromkeys(messages):
         warning(prefix + message)
 

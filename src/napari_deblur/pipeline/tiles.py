@@ -132,7 +132,7 @@ def fitted_tiling(shape: Shape, margins: Shape, footprint: Footprint, budget: in
     """The tiles that take the least work among those that fit in `budget`."""
     choices = list(map(_candidate_sides, shape, margins))
     lines = [
-        np.array([_line_cost(size, side, margin, taps) for side in sides], dtype=float)
+        np.array([_line_cost(size, side, margin, taps, len(shape)) for side in sides], dtype=float)
         for size, sides, margin, taps in zip(shape, choices, margins, footprint.psf_shape, strict=True)
     ]
     count, padded, work = (_outer([line[:, column] for line in lines]) for column in range(3))
@@ -157,10 +157,10 @@ def _candidate_sides(size: int, margin: int) -> list[int]:
     return [size, *sorted((side for side in sides if side + margin < size), reverse=True)]
 
 
-def _line_cost(size: int, side: int, margin: int, taps: int) -> tuple[int, int, int]:
+def _line_cost(size: int, side: int, margin: int, taps: int, ndim: int) -> tuple[int, int, int]:
     """Along one axis: the number of tiles, the largest padded window, and the pixels of all of them."""
     count = math.ceil(size / side)
-    (padded,) = extended_shape([_widest_window(size, side, margin)], [taps])
+    padded = extended_shape([_widest_window(size, side, margin)] * ndim, [taps] * ndim)[0]
     return count, padded, size + (count - 1) * 2 * margin + count * (taps - 1)
 
 
