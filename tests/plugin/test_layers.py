@@ -125,8 +125,10 @@ def test_limits_are_kept_unless_the_result_would_burn_out():
     blurred = scene(64, 64)
     limits = (float(blurred.min()), float(blurred.max()))
     assert matching_limits(limits, blurred, 1.02 * blurred) == limits
-    peaked = np.where(blurred > np.quantile(blurred, 0.99), 5 * blurred, blurred)
-    assert matching_limits(limits, blurred, peaked) == pytest.approx((limits[0], peaked.max()), rel=0.05)
+    peaked = np.where(blurred > np.quantile(blurred, 0.8), 5 * blurred, blurred)
+    low, high = matching_limits(limits, blurred, peaked)
+    assert low == limits[0]
+    assert 3 * limits[1] < high <= peaked.max()
 
 
 def test_images_are_paired_with_their_own_psf():

@@ -9,8 +9,9 @@ from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.plugin.regions import capped, resized, whole
 
 _SAMPLE_SIZE = 1 << 18
-# Undershoot beside a bright spot may fall below the limits, but few of the spots may rise above them.
-_SHARES = (0.05, 0.9998)
+_FLOOR = 0.05
+_BURNT_SHARE = 0.2
+_MOST_SHOWN = 0.9998
 _NOTICED_SHIFT = 0.25
 
 
@@ -34,7 +35,12 @@ def matching_limits(limits: tuple[float, float], before: AnyArray, after: AnyArr
     old, new = (sampled(array, in_one_piece=is_lazy(after)) for array in (before, after))
     if not (old.size and new.size):
         return limits
-    shares = np.clip([np.mean(old < limits[0]), np.mean(old <= limits[1])], *_SHARES)
-    shifts = np.quantile(new, shares) - np.quantile(old, shares)
-    low, high = np.where(np.abs(shifts) > _NOTICED_SHIFT * (limits[1] - limits[0]), shifts + limits, limits)
-    return (float(low), float(high)) if low < high else limits
+    low, high = limits
+    noticed = _NOTICED_SHIFT * (high - low)
+    # As many pixels may burn out as did before, and a few of those that came close.
+    shown = np.mean(old <= high) - _BURNT_SHARE * np.mean((old <= high) & (old > high - noticed))
+    bright = float(np.quantile(new, min(shown, _MOST_SHOWN)))
+    # Only a dark frame moves the floor so far. Undershoot beside a bright spot must not.
+    floor_shift = float(np.quantile(new, _FLOOR) - np.quantile(old, _FLOOR))
+    low, high = low + floor_shift * (abs(floor_shift) > noticed), bright if bright > high + noticed else high
+    return (low, high) if low < high else limits

@@ -24,6 +24,8 @@ class BlindWidget(RestoringPanel):
         self.restore(source, recipe, lambda: memo.psfs(source, recipe, region))
 
     def finish(self, outcome: Outcome) -> None:
+        result = self.viewer.layers.selection.active
         for layer_data in outcome.restoration.source.psf_layer_data(outcome.restoration.psfs):
             self.viewer.add_layer(make_layer(layer_data))
+        self.viewer.layers.selection.active = result
         self.psf_fold.set_open()

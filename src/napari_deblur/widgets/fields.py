@@ -24,7 +24,7 @@ def as_text(value: Any, digits: int | None = None) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(as_text(item, digits) for item in value)
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        return repr(float(value)).removesuffix(".0") if digits is None else f"{float(value):.{digits}g}"
+        return repr(float(value if digits is None else f"{float(value):.{digits}g}")).removesuffix(".0")
     return "" if value is None else str(value)
 
 
@@ -101,7 +101,7 @@ def control_settings(option: Option) -> dict[str, Any]:
 def show_hint(control: Any, option: Option, origin: str = "auto", value: Any = None) -> None:
     """Show in an empty control what stands in for it: `value` from `origin`, or else the default."""
     if value is not None and (origin != "auto" or option.automatic):
-        values = list(dict.fromkeys(as_text(item, 3) for item in (value if isinstance(value, list) else [value])))
+        values = list(dict.fromkeys(as_text(item, 4) for item in (value if isinstance(value, list) else [value])))
         hint = f"{origin}: {'; '.join(values[:4])}{' …' if len(values) > 4 else ''}"
     else:
         hint = "needed" if option.required else "auto" if option.default is None else as_text(option.default, 6)

@@ -13,7 +13,7 @@ from napari_deblur.widgets.layout import Column
 
 _HEIGHT = 170
 _LINE_COLOURS = ("#4c9be8", "#e8883a", "#3fa66b")
-_LOG_FROM_RATIO = 200
+_LOG_FROM_RATIO = 20
 
 
 @dataclass(frozen=True)

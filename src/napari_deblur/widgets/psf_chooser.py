@@ -26,6 +26,7 @@ _AXES = Option(
     str,
     None,
     "One letter for each axis of the image: T time, C channel, Z, Y, X, and S colour. The blur acts along Z, Y and X.",
+    automatic=True,
 )
 _PSF_BACKGROUND = Option(
     "psf_background", float, None, "The camera's offset in a measured PSF.", automatic=True, unit="counts"
@@ -113,7 +114,7 @@ class PsfChooser(Column):
     def keywords(self) -> dict[str, Any]:
         """What was set beside the PSF, as keywords of `restore_layer`."""
         keywords = (self.measured.values() if self.strategy is None else {}) | self.axes.values()
-        axes = keywords.get("axes", "").strip().upper() or layer_image(self._images.required()).axes
+        axes = self._axes_of(layer_image(self._images.required()))
         if self.by_plane.isChecked() and _is_volume(axes):
             keywords["axes"] = axes.replace("Z", next(letter for letter in "TIJKLMN" if letter not in axes))
         return keywords
@@ -124,6 +125,9 @@ class PsfChooser(Column):
         strategy = lookup("estimator", options.pop("method", "auto")) if name == BLIND else lookup("psf", name)
         self.box.pick(strategy)
         self.form.set_values({key: value for key, value in optics.items() if key in strategy.options} | options)
+
+    def _axes_of(self, image: ImageData) -> str:
+        return str(self.axes.values().get("axes") or image.axes).strip().upper()
 
     def _adapt(self) -> None:
         self.axes.set_values({})
@@ -147,8 +151,8 @@ class PsfChooser(Column):
         self.forms.switch_to(self.strategy)
         self.measured.setVisible(self.strategy is None)
         image = None if self._images.value is None else layer_image(self._images.value)
-        axes = self.axes.controls["axes"].value.strip().upper() or (image.axes if image else "YX")
-        self.axes.show_known({"axes": image.axes} if image else {})
+        axes = self._axes_of(image) if image else "YX"
+        self.axes.show_chosen({"axes": image.axes} if image else {})
         self.axes.setVisible(image is not None and len(image.axes.replace("S", "")) > 2)
         self._by_plane_row.setVisible(_is_volume(axes))
         needed = []
