@@ -14,6 +14,7 @@ from napari_deblur.estimators.parametric import ParametricSearch
 from napari_deblur.estimators.sparse_gradient import sparse_gradient
 from napari_deblur.estimators.vhd import vhd
 from napari_deblur.imaging.psf import Psf
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.registry import register
 
 _LONGEST_EXACT = 2200
@@ -24,6 +25,7 @@ _FREE_FORM_PEAK = 0.2
 
 
 @register("estimator", "auto")
+@one_blas_thread()
 def auto(image: FloatArray, *, max_size: MaxSize = None, spacing: Sequence[float] | None = None) -> Psf:
     """Choose among `gcd`, `vhd`, `parametric` and `sparse-gradient`, and say how sure the result is.
 

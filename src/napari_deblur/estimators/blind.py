@@ -32,10 +32,10 @@ def studied_region(image: FloatArray, sizes: Mapping[int, int], *, stacks: bool)
         raise DeblurError(
             f"An image of shape {image.shape} is too small to show its blur: it needs {_SHORTEST_SIDE} px each way."
         )
-    region = image[informative_region(image, sizes[image.ndim])].astype(np.float64)
+    region: FloatArray = image[informative_region(image, sizes[image.ndim])].astype(np.float64)
     if np.ptp(region) <= 1e-12 * np.abs(region).max():
         raise DeblurError("The image is flat, so it shows no blur.")
-    return (region - region.min()) / float(np.ptp(region))
+    return (region - float(region.min())) / float(np.ptp(region))
 
 
 def size_limit(region: FloatArray, max_size: int | None, usual: int) -> int:

@@ -16,6 +16,7 @@ from napari_deblur.estimators.blind import MaxSize, blind_psf, cropped, identity
 from napari_deblur.estimators.families import Family
 from napari_deblur.estimators.power_spectrum import Fit, PowerSpectrum
 from napari_deblur.imaging.psf import Psf
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.registry import register
 
 _REGION_SIZE = {1: 1 << 16, 2: 512**2, 3: 48 * 160**2}
@@ -51,6 +52,7 @@ class Candidate:
 
 
 @register("estimator", "parametric")
+@one_blas_thread()
 def parametric(
     image: FloatArray,
     *,
@@ -140,9 +142,9 @@ class ParametricSearch:
             fit = spectrum.fit_scene(passed, fits[-1].coefficients, steps=2) if fits else spectrum.fit_scene(passed)
             fits.append(Fit(start, fit.coefficients, fit.cost))
         refined = []
-        for start in itertools.chain(*map(_distinct_best, scanned.values())):
+        for rough in itertools.chain(*map(_distinct_best, scanned.values())):
             progress.report(0.9)
-            fit = self._spectrum.fit_blur(family.kernel, start.blur, start.coefficients)
+            fit = self._spectrum.fit_blur(family.kernel, rough.blur, rough.coefficients)
             refined.append(Candidate(family, fit, fit.cost + margin + self._doubt(family, fit)))
         return min(refined, key=lambda candidate: candidate.score)
 

@@ -82,7 +82,7 @@ class PowerSpectrum:
         low = self._radius <= np.quantile(self._radius, 0.02)
         guess[0] = np.mean(np.log(self._power[low] / passed[low]) - guess[:-2] @ self._scene_terms[:, low])
         guess[-2] = np.log(np.quantile(self._power, 0.2))
-        return guess
+        return np.asarray(guess)
 
     def _parts(self, passed: FloatArray, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The expected power of the blurred scene and of the noise."""
@@ -150,7 +150,7 @@ class PowerSpectrum:
                 break
         return best
 
-    def _scoring_step(self, passed: FloatArray, coefficients: FloatArray, slopes: list[FloatArray]) -> FloatArray:
+    def _scoring_step(self, passed: FloatArray, coefficients: FloatArray, slopes: Sequence[FloatArray]) -> FloatArray:
         signal, noise = self._parts(passed, coefficients)
         share = signal / (signal + noise)
         terms = np.vstack(

@@ -39,7 +39,7 @@ def outer_ring(row: FloatArray, column: FloatArray) -> FloatArray:
     """A kernel with this first row and column, and a first guess within."""
     shared_corner = min(row[0] / row.max(), column[0] / column.max()) > 1e-3
     column = column * (row[0] / column[0] if shared_corner else row.max() / column.max())
-    kernel = np.full((len(column), len(row)), max(row.max(), column.max()))
+    kernel: FloatArray = np.full((len(column), len(row)), max(row.max(), column.max()))
     kernel[:, 0], kernel[:, -1] = column, column[::-1]
     kernel[0], kernel[-1] = row, row[::-1]
     return kernel / float(kernel.sum())
@@ -67,7 +67,8 @@ def ring_factor(image: FloatArray, ring: FloatArray) -> Factor:
 
 def refitted(image: FloatArray, start: Factor) -> Factor:
     """The point-symmetric kernel near `start` that best divides the edges of `image`."""
-    kernel, noise = (start.kernel + start.kernel[::-1, ::-1]) / 2, start.noise
+    kernel: FloatArray = (start.kernel + start.kernel[::-1, ::-1]) / 2
+    noise = start.noise
     for _ in range(_REFITS):
         before = noise
         kernel, noise = _descend(image, kernel, 2 * max(kernel.shape) + 1, _damping(image, noise))
@@ -132,7 +133,7 @@ def _fit(image: FloatArray, kernel: FloatArray, depth: int, damping: float) -> _
     taps = np.arange(kernel.size).reshape(kernel.shape)
     for view, order in ((image, taps), (image.T, taps.T)):
         strips = np.array([view[:depth], view[::-1, ::-1][:depth]])
-        kept = strips.shape[1:]
+        kept = (min(depth, len(view)), view.shape[1])
         scene_shape = (min(depth, len(view) - len(order) + 1), kept[1] - order.shape[1] + 1)
         divide = Division(product_matrix(kernel.ravel()[order], scene_shape, kept), damping)
         scenes, remainders = divide(strips.reshape(2, -1))

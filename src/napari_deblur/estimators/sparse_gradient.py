@@ -13,6 +13,7 @@ from napari_deblur.estimators.power_spectrum import PowerSpectrum
 from napari_deblur.estimators.variational import fit_kernel, nonnegative_kernel
 from napari_deblur.imaging.noise import pixel_noise
 from napari_deblur.imaging.psf import Psf
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.psf.geometric import gaussian
 from napari_deblur.registry import register
 
@@ -32,6 +33,7 @@ _FAIR_EVIDENCE = 0.02
 
 
 @register("estimator", "sparse-gradient")
+@one_blas_thread()
 def sparse_gradient(image: FloatArray, *, max_size: MaxSize = None) -> Psf:
     """A free-form kernel for shake and drift, from the edges in a real picture.
 
@@ -69,7 +71,8 @@ def sparse_gradient(image: FloatArray, *, max_size: MaxSize = None) -> Psf:
 def _coarse_to_fine(region: FloatArray, size: int) -> FloatArray:
     """On a shrunken image any blur is a few pixels across. Each level's kernel starts the next."""
     levels = max(math.ceil(math.log(size / _COARSEST_KERNEL, _ZOOM)), 0)
-    noise, kernel = pixel_noise(region), np.outer([1, 2, 1], [1, 2, 1]) / 16
+    noise = pixel_noise(region)
+    kernel: FloatArray = np.outer([1, 2, 1], [1, 2, 1]) / 16
     for level in range(levels, -1, -1):
         scale = _ZOOM**-level
         kernel = _enlarged(kernel, _ZOOM if level < levels else 1, math.ceil(size * scale) | 1)
@@ -78,7 +81,7 @@ def _coarse_to_fine(region: FloatArray, size: int) -> FloatArray:
                 kernel = fit_kernel(_shrunk(region, scale), kernel, noise * scale * _NOISE_LEFT_BY_SMOOTHING)
             else:
                 kernel = fit_kernel(region, kernel, noise)
-        kernel = _centred(kernel * ndimage.binary_dilation(_main_islands(kernel, _FAINT), np.ones((3, 3))))
+        kernel = _centred(kernel * ndimage.binary_dilation(_main_islands(kernel, _FAINT), np.ones((3, 3), bool)))
     return kernel
 
 

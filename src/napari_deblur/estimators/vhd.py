@@ -23,6 +23,7 @@ from napari_deblur.estimators.algebraic import (
 from napari_deblur.estimators.line_factor import line_factor
 from napari_deblur.estimators.ring_factor import edge_divisor, outer_ring, refitted, ring_factor
 from napari_deblur.imaging.psf import Psf
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.division import remainder_level
 from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
@@ -35,6 +36,7 @@ _HIGHEST_EDGE_REMAINDER = 1e-4
 
 
 @register("estimator", "vhd")
+@one_blas_thread()
 def vhd(
     image: FloatArray, *, max_size: Annotated[int | None, Range(2), Unit("px")] = None, solver: Solver = "auto"
 ) -> Psf:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from napari_deblur.arrays import FloatArray
 from napari_deblur.errors import DeblurError
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.generalized_sylvester import generalized_sylvester
 from napari_deblur.linalg.matrix_pencil import matrix_pencil
 from napari_deblur.linalg.sylvester import Degree, Tolerance
@@ -19,6 +20,7 @@ _TOLERANCE = Option("tolerance", float, None, automatic=True, range=Range(0))
 _LONGEST_FOR_SVD = 200
 
 
+@one_blas_thread()
 def polynomial_gcd(
     polynomials: Iterable[ArrayLike], solver: str = "auto", degree: int | None = None, tolerance: float | None = None
 ) -> FloatArray:
@@ -102,7 +104,7 @@ def _nonzero_lines(polynomials: Iterable[ArrayLike]) -> list[FloatArray]:
             raise DeblurError(f"Polynomial {number} has NaN or infinite coefficients.")
     if len(lines) < 2:
         raise DeblurError(f"A common divisor needs at least two polynomials, not {len(lines)}.")
-    nonzero = [np.trim_zeros(line.astype(np.float64), "f") for line in lines if line.any()]
+    nonzero: list[FloatArray] = [np.trim_zeros(line.astype(np.float64), "f") for line in lines if line.any()]
     if not nonzero:
         raise DeblurError("The polynomials are all zero.")
     return nonzero

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_deblur import progress
 from napari_deblur.arrays import FloatArray
-from napari_deblur.linalg.sylvester import LONGEST_DENSE, Degree, NearNullSpace, Tolerance, check_length
+from napari_deblur.linalg.sylvester import LONGEST_DENSE, Degree, NearNullSpace, Tolerance, check_length, r_factor
 from napari_deblur.registry import register
 
 
@@ -30,12 +30,12 @@ def _triangular_factor(polynomials: FloatArray, shifts: int) -> FloatArray:
 
     All its blocks are the same, so the factor of k blocks, stacked on itself shifted by k, gives that of 2k.
     """
-    block = np.linalg.qr(polynomials, mode="r")
+    block = r_factor(polynomials)
     factor, done = block, 1
     for bit in f"{shifts:b}"[1:]:
         progress.report(done / shifts)
         parts = [np.pad(factor, [(0, 0), (start, done - start + int(bit))]) for start in (0, done)]
         if bit == "1":
             parts.append(np.pad(block, [(0, 0), (2 * done, 0)]))
-        factor, done = np.linalg.qr(np.vstack(parts), mode="r"), 2 * done + int(bit)
+        factor, done = r_factor(np.vstack(parts)), 2 * done + int(bit)
     return factor

@@ -42,6 +42,11 @@ def sylvester_matrix(polynomials: FloatArray, shifts: int | None = None) -> Floa
     return matrix.reshape(shifts * count, -1)
 
 
+def r_factor(matrix: FloatArray) -> FloatArray:
+    """The R of a dense QR. Its rows span those of `matrix` with the same weights, and may be fewer."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def check_length(polynomials: FloatArray, longest: int, solver: str) -> None:
     """Refuse what would take `solver` minutes."""
     if polynomials.shape[1] > longest:
@@ -89,7 +94,8 @@ class NearNullSpace:
         if degree > _MIXED_VECTORS:
             vectors = np.random.default_rng(0).normal(size=(_MIXED_VECTORS, degree)) @ vectors
         windows = sliding_window_view(vectors, degree + 1, axis=1).reshape(-1, degree + 1)
-        return NearNullSpace.of(windows, len(windows)).vectors[0]
+        obeyed: FloatArray = NearNullSpace.of(windows, len(windows)).vectors[0]
+        return obeyed
 
     def divisor(self, polynomials: FloatArray, degree: int | None, tolerance: float | None) -> FloatArray:
         """The GCD of `polynomials`, whose matrix this is, up to scale."""

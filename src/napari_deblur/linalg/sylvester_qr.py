@@ -6,7 +6,7 @@ from scipy import fft, linalg
 from napari_deblur import progress
 from napari_deblur.arrays import FloatArray
 from napari_deblur.linalg.division import remainder_level
-from napari_deblur.linalg.sylvester import Degree, NearNullSpace, Tolerance, check_length, polished
+from napari_deblur.linalg.sylvester import Degree, NearNullSpace, Tolerance, check_length, polished, r_factor
 from napari_deblur.parallel import kernel
 from napari_deblur.registry import register
 
@@ -50,7 +50,7 @@ def sylvester_qr(polynomials: FloatArray, *, degree: Degree = None, tolerance: T
 
 def triangular_factor(polynomials: FloatArray, inner_tolerance: float) -> tuple[FloatArray, float]:
     """R with RᵀR = SᵀS + ε²I for the Sylvester matrix S, and ε: `inner_tolerance`, raised if it was too small."""
-    block = np.linalg.qr(polynomials, mode="r")
+    block = r_factor(polynomials)
     degree = block.shape[1] - 1
     factor = np.zeros((2 * degree, 2 * degree))
     while True:
@@ -108,8 +108,7 @@ def _near_null_space(polynomials: FloatArray, factor: FloatArray, norm: float, c
     grid = fft.next_fast_len(size, real=True)
     spectra = fft.rfft(basis, grid, axis=0)
     products = [
-        fft.irfft(spectra * fft.rfft(row, grid).conj()[:, None], grid, axis=0)[:shifts]
-        for row in np.linalg.qr(polynomials, mode="r")
+        fft.irfft(spectra * fft.rfft(row, grid).conj()[:, None], grid, axis=0)[:shifts] for row in r_factor(polynomials)
     ]
-    small = NearNullSpace.of(np.linalg.qr(np.vstack(products), mode="r"), 0)
+    small = NearNullSpace.of(r_factor(np.vstack(products)), 0)
     return NearNullSpace(small.values, small.vectors @ basis.T, norm, len(polynomials) * shifts)

@@ -14,6 +14,7 @@ from napari_deblur.arrays import FloatArray, Shape
 from napari_deblur.errors import DeblurError
 from napari_deblur.imaging.boundary import frame_region, psf_margins
 from napari_deblur.imaging.operator import BlurOperator
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.division import Division
 from napari_deblur.methods.contract import Regularization, Restored
 from napari_deblur.registry import register
@@ -26,6 +27,7 @@ _NOISY_SHARE = 1e-3
 
 
 @register("method", "polynomial-division", tileable=False, keeps_shape=False, working_arrays=16)
+@one_blas_thread()
 def polynomial_division(image: FloatArray, psf: FloatArray, *, regularization: Regularization = None) -> Restored:
     """Undo a full convolution exactly, giving the smaller original.
 
