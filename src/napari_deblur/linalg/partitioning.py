@@ -1,6 +1,5 @@
 """The pseudoinverse of a Toeplitz blur by partitioning (Stanimirović et al., 2013)."""
 
-import math
 from typing import Annotated
 
 import numpy as np
@@ -14,8 +13,7 @@ from napari_deblur.options import Range
 from napari_deblur.registry import register
 
 # Rounding errors are multiplied by about the growth, so this leaves them well under 1e-7.
-_LARGEST_GROWTH = 1e7
-_ROWS_AT_ONCE = 128
+_LARGEST_GROWTH = 1e6
 
 
 def _reciprocal_series(h: FloatArray, m: int) -> FloatArray:
@@ -70,9 +68,17 @@ def _add_columns(inverse: FloatArray, columns: FloatArray) -> None:
     count = columns.shape[1]
     known = inverse[:-count]
     filled = np.flatnonzero(columns.any(axis=1))
-    basis = np.linalg.qr(np.vstack([known[:, filled] @ columns[filled], np.eye(count)])).Q
+    basis = _orthonormalised(np.vstack([known[:, filled] @ columns[filled], np.eye(count)]))
     projection = basis[:-count].T @ known
-    pieces = math.ceil(len(known) / _ROWS_AT_ONCE)
-    for rows, weights in zip(np.array_split(known, pieces), np.array_split(basis[:-count], pieces), strict=True):
-        rows -= weights @ projection
+    known -= basis[:-count] @ projection
     inverse[-count:] = basis[-count:] @ projection
+
+
+def _orthonormalised(columns: FloatArray) -> FloatArray:
+    """Cholesky QR, twice, which is as accurate as Householder's up to a condition of 1e7.
+
+    It takes a few large products. Householder's many small ones each wait for every thread on a busy machine.
+    """
+    for _ in range(2):
+        columns = columns @ np.linalg.inv(np.linalg.cholesky(columns.T @ columns)).T
+    return columns

@@ -32,10 +32,8 @@ def choose_weight(shells: Shells, noise: float, rule: str) -> tuple[float, dict[
     elif rule == "discrepancy":
         label, values, index = "residual", spread, nearest_to_noise
     else:
-        label, values = (
-            "curvature of the L-curve",
-            _curvature(residuals, left * (1 - left) @ shells.energies / _WEIGHTS),
-        )
+        penalties = left * (1 - left) @ shells.energies / _WEIGHTS
+        label, values = "curvature of the L-curve", _curvature(residuals, penalties)
         # The curve has false corners where the weight fits most of the noise, or little of the scene.
         plausible = (spread >= 0.5 * noise) & (spread <= 1.2 * noise)
         index = np.argmax(np.where(plausible, values, -np.inf)) if plausible.any() else nearest_to_noise
