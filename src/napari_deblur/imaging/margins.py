@@ -12,19 +12,18 @@ import numpy as np
 from scipy import fft
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, Region, Shape, along
+from napari_deblur.arrays import FloatArray, Region, Shape, along, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.imaging.spectrum import Penalty, fit_spectrum
-from napari_deblur.linalg.levinson import solve_toeplitz_rows
+from napari_deblur.linalg.levinson import ToeplitzBatch
+from napari_deblur.parallel import workers
 
 RESAMPLED_RIM = 3
 """Whatever correlates the noise (resampling, demosaicing) also makes up about this many pixels at the edge."""
 
-_MOST_SWEEPS = 10
+_MOST_SWEEPS, _MOST_VOLUME_SWEEPS = 8, 2
 _SETTLED = 0.03
-# Pixels further from the edge than this many PSF lengths, and this many pixels, have no say in the margin.
-_BAND_DEPTH, _LEAST_BAND_DEPTH = 12, 160
 _SLACK = 6
 # Holds back the changes that the frame can hardly tell, which would otherwise follow rounding errors.
 _DAMPING = 1e-5
@@ -67,19 +66,43 @@ def periodic_extension(
         regularization = fit_spectrum(image[sample_region(image, psf.shape)], psf).best_penalty()
     penalty = regularization if isinstance(regularization, Penalty) else Penalty(regularization, 1.0)
     inside = inside_rim(image.shape, rim)
-    extended = bridged(image[inside], extended_shape(image.shape, psf.shape))
-    margins = [
-        _Margin(extended, psf, axis, size, penalty)
-        for axis, size in enumerate(image[inside].shape)
-        if size < extended.shape[axis]
-    ]
-    steps = []
-    for _ in range(1 if len(margins) < 2 else _MOST_SWEEPS if image.ndim < 3 else 3):
+    sweeps = _MOST_VOLUME_SWEEPS if is_volume(image.shape) else _MOST_SWEEPS
+    extended = _solved(image[inside], extended_shape(image.shape, psf.shape), psf, penalty, sweeps)
+    return np.roll(extended, [part.start for part in inside], range(image.ndim)) if rim else extended
+
+
+def _band_depth(taps: int, penalty: Penalty, ndim: int) -> int:
+    """How far from the edge pixels have a say in the margin. The filter rings for longer the weaker its penalty."""
+    if ndim >= 3:  # a volume is nearly all band, and too noisy to ring for long
+        return max(2 * taps, 32)
+    ringing = min(0.3 * taps / math.sqrt(penalty.weight + 1e-12), 512)
+    return int(max(ringing, 6 * taps, 112))
+
+
+def _solved(image: FloatArray, shape: Shape, psf: FloatArray, penalty: Penalty, sweeps: int) -> FloatArray:
+    extended = bridged(image, shape)
+    axes = [axis for axis, size in enumerate(image.shape) if size < shape[axis]]
+    sweeps = 1 if len(axes) < 2 else sweeps
+    # Only the corners need the axes to take many turns, so on a large image they are settled on their own.
+    depths = [_band_depth(taps, penalty, image.ndim) for taps in psf.shape]
+    small = fourier.fast_shape(
+        [total - size + 2 * depth for total, size, depth in zip(shape, image.shape, depths, strict=True)]
+    )
+    if sweeps > 1 and 3 * math.prod(map(min, small, shape)) < math.prod(shape):
+        kept = [
+            np.arange(total) if few >= total else np.r_[:depth, total - few + depth : total]
+            for total, few, depth in zip(shape, small, depths, strict=True)
+        ]
+        corners = image[np.ix_(*(lines[lines < size] for lines, size in zip(kept, image.shape, strict=True)))]
+        extended[np.ix_(*kept)] = _solved(corners, tuple(map(len, kept)), psf, penalty, sweeps // 2)
+        sweeps = 1
+    margins, steps = [_Margin(extended, psf, axis, image.shape[axis], penalty) for axis in axes], []
+    for _ in range(sweeps):
         progress.checkpoint()
         steps.append(math.hypot(*(margin.solve() for margin in margins)))
         if steps[-1] <= _SETTLED * steps[0]:
             break
-    return np.roll(extended, [part.start for part in inside], range(image.ndim)) if rim else extended
+    return extended
 
 
 class _Margin:
@@ -89,9 +112,8 @@ class _Margin:
         # The extra axis of a line leaves the half spectrum to an axis other than the margin's.
         lines, kernel = (np.moveaxis(np.atleast_2d(array.T).T, axis, 0) for array in (extended, psf))
         self._lines, self._size, self._gap = lines, size, len(lines) - size
-        length = min(
-            len(lines), fourier.fast_shape([self._gap + 2 * max(_BAND_DEPTH * len(kernel), _LEAST_BAND_DEPTH)])[0]
-        )
+        length = fourier.fast_shape([self._gap + 2 * _band_depth(len(kernel), penalty, lines.ndim)])[0]
+        length = length if 2 * length < len(lines) else len(lines)
         self._depth = (length - self._gap) // 2
         self._band = (np.arange(length) + size - self._depth) % len(lines)
         self._fade = None if length == len(lines) else _fade(length, self._depth // 2, lines.ndim, lines.dtype)
@@ -101,19 +123,22 @@ class _Margin:
         penalised = Penalty(max(penalty.weight, 1e-9), penalty.order).on(shape, lines.dtype)
         passed = fourier.power(fourier.transfer_function(kernel, shape, lines.dtype))
         self._weights = penalised / (passed + penalised + 1e-30)
-        self._columns = fft.ifft(self._weights, axis=0)[: self._gap].reshape(self._gap, -1).T.astype(complex)
-        self._columns[:, 0] *= 1 + _DAMPING
+        columns = fft.ifft(self._weights, axis=0, workers=workers(passed.size))[: self._gap].astype(complex)
+        columns[0] = columns[0].real * (1 + _DAMPING) + 1e-30
+        self._systems = ToeplitzBatch(columns)
 
     def solve(self) -> float:
         """Set the margin to its best value given the rest, and return the size of the change."""
         band = self._lines[self._band]
-        band -= band.mean(dtype=np.float64)
+        band -= band[:: max(1, len(band) // 4)].mean()
         if self._fade is not None:
             band += self._fade * ((band[0] + band[-1]) / 2 - band)
         spectrum = fourier.forward(band)
         spectrum *= self._weights
-        slope = fft.ifft(spectrum, axis=0, overwrite_x=True)[self._depth : self._depth + self._gap]
-        step = solve_toeplitz_rows(self._columns, slope.reshape(self._gap, -1).T).T.reshape(slope.shape)
+        slope = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=workers(band.size))[
+            self._depth : self._depth + self._gap
+        ]
+        step = self._systems.solve(slope)
         change = fft.irfftn(step.astype(slope.dtype), band.shape[1:], range(1, band.ndim))
         self._lines[self._size :] -= change
         return math.sqrt(np.square(change, dtype=np.float64).sum())

@@ -7,8 +7,10 @@ noise (CT, JPEG, demosaicing), and the last is what an error in the PSF leaves u
 apart where the blur passes least.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,6 +19,7 @@ from scipy import optimize
 from napari_deblur.arrays import FloatArray, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.periodogram import Periodogram, periodogram
+from napari_deblur.imaging.quiet import quiet_noise
 
 KNOTS = np.array([0.02, 0.05, 0.1, 0.2, 0.33, 0.5, 0.75, 1.1, 1.6, 2.3, 3.5])
 """The radii at which spectra are tabulated."""
@@ -24,6 +27,7 @@ KNOTS = np.array([0.02, 0.05, 0.1, 0.2, 0.33, 0.5, 0.75, 1.1, 1.6, 2.3, 3.5])
 WEIGHTS = np.logspace(-8, 4, 73)
 """The weights that `best_penalty` chooses among."""
 
+_MIDDLE_KNOT = 7
 _TABLE_STEPS = 2000
 _ORDERS = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0]
 _USUAL_SLOPE = -2.5
@@ -35,6 +39,7 @@ _MISFIT = 0.08
 # correlation length is at most this. Stacks are far less isotropic, which it would otherwise soak up.
 _COLOUR_LIMITS = (0.25, 2.0)
 _VOLUME_COLOUR_LIMITS = (0.75, 1.1)
+_MOST_CORRELATED = 0.6
 _WHITE_SHARE = 0.25
 _NEGLIGIBLE = 1e-14
 
@@ -124,18 +129,33 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
     best = fit.solve(fit.start())
     if noise is None:
         floor = best.x[-1]
-        rivals = (
-            fit.solve(np.r_[fit.start()[:-1], floor - 1, floor + 3, 0.7]),
-            fit.solve(np.r_[best.x, floor, 1.0, -6.0]),
-        )
-        for rival in rivals:
-            if rival.cost < (1 - evidence) * best.cost - 5:
-                best = rival
-    scene, white, correlated, psf_error = fit.terms(best.x, KNOTS, _basis(KNOTS))
+        for start in (np.r_[fit.start()[:-1], floor - 1, floor + 3, 0.7], np.r_[best.x, floor, 1.0, -6.0]):
+            rival = fit.solve(start)
+            best = rival if rival.cost < (1 - evidence) * best.cost - 5 else best
+    scene, white, correlated, psf_error = (term * unit for term in fit.terms(best.x, KNOTS, _basis(KNOTS)))
+
+    quiet = None if noise is not None else quiet_noise(image, psf, KNOTS)
+    if (
+        quiet is not None
+        and quiet[-1] < quiet[0] / 2
+        and quiet[_MIDDLE_KNOT] > 1.5 * (white + correlated + psf_error)[_MIDDLE_KNOT]
+    ):
+        # The fit took correlated noise for scene.
+        refit = _Fit(pools, unit, tabulated(quiet, pools.radius) / unit, longest)
+        scene = unit * refit.terms(refit.solve(refit.start()).x, KNOTS, _basis(KNOTS))[0]
+        white, correlated, psf_error = quiet.min(), quiet - quiet.min(), 0 * quiet
+    correlated = correlated * min(1.0, _MOST_CORRELATED * _share_that_fits(correlated, pools))
     # Under the scene, the correlated noise is only extrapolated. Letting it fade to nothing would have every
     # ripple at high frequencies restored as detail, so a share of it is taken as white.
-    white = max(white, _WHITE_SHARE * correlated[0])
-    return SpectralModel(pools, scene * unit, white * unit, ((1 - _WHITE_SHARE) * correlated + psf_error) * unit)
+    white = max(float(white), _WHITE_SHARE * float(correlated[0]))
+    return SpectralModel(pools, scene, white, (1 - _WHITE_SHARE) * correlated + psf_error)
+
+
+def _share_that_fits(noise: FloatArray, pools: Periodogram) -> float:
+    """The image's power over that of `noise`, at middle frequencies. No noise can be more than all of it."""
+    middle = (pools.radius > 0.7) & (pools.radius < 1.6)
+    claimed = float(tabulated(noise, pools.radius)[middle] @ pools.count[middle])
+    return float(pools.power[middle] @ pools.count[middle]) / claimed if claimed else math.inf
 
 
 def _basis(radius: FloatArray) -> FloatArray:
@@ -147,9 +167,9 @@ def _basis(radius: FloatArray) -> FloatArray:
 
 
 class _Fit:
-    """Least squares on the log power. The unknowns: S by `_basis`, log σ², then as many of log c², l and log ε² as are fitted."""
+    """Least squares on the log power. The unknowns: S by `_basis`, log σ², then any of log c², l, log ε²."""
 
-    def __init__(self, pools: Periodogram, unit: float, white: float | None, longest: float) -> None:
+    def __init__(self, pools: Periodogram, unit: float, white: FloatArray | float | None, longest: float) -> None:
         self._pools, self._white, self._longest = pools, white, longest
         self._basis = _basis(pools.radius)
         # The log of a mean of n exponential values falls short by about 1 / 2n.
@@ -167,7 +187,7 @@ class _Fit:
 
     def terms(
         self, unknowns: FloatArray, radius: FloatArray, basis: FloatArray
-    ) -> tuple[FloatArray, float, FloatArray, FloatArray]:
+    ) -> tuple[FloatArray, Any, FloatArray, FloatArray]:
         """The scene, the white noise, the correlated noise and the PSF's error."""
         scene = np.exp(np.minimum(basis @ unknowns[: len(KNOTS)], 200))
         # Terms that the unknowns leave out are zero.

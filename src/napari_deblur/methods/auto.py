@@ -1,22 +1,28 @@
 """The default method: a blend of restorations, weighed on the image itself."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_deblur import progress
-from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.arrays import BoolArray, FloatArray, is_volume
 from napari_deblur.imaging.background import estimate_background
 from napari_deblur.imaging.boundary import Boundary
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Background, Noise, Restored, Saturation, Strength
 from napari_deblur.methods.solvers.blend import best_blend
 from napari_deblur.methods.solvers.calibration import Calibration, NoiseKind, calibrate, recalled
-from napari_deblur.methods.solvers.experts import SUITS, restorations
+from napari_deblur.methods.solvers.experts import SUITS, experts_for, restorations
 from napari_deblur.methods.solvers.frame import Frame
 from napari_deblur.methods.solvers.observation import Observation, Pixel, masked_counts, screened
 from napari_deblur.registry import register
+
+_INTENSITY_SLACK = 0.008
+# A residual this many times the noise is not the noise's doing.
+_MISMATCH = 2.0
 
 
 @register("method", "auto", working_arrays=32)
@@ -55,33 +61,82 @@ def auto(
     region = sample_region(image, psf.shape)
     image, states, saturation = screened(image, psf, valid, saturation)
     background = estimate_background(image) if background is None else background
-    frame = Frame.around(image, psf, boundary)
     known = recalled(calibration, noise, noise_model)
-    choosing = 0.0 if known and known.blend else 2 / (2 + image.size / image[region].size)
-    scenes = None
+    choosing, tried = 0.0, {}
     if known is None or not known.blend:
+        choosing = 2 / (2 + image.size / image[region].size)
         with progress.stage(0, choosing):
             known = known or calibrate(image[region], psf, states[region] == Pixel.MEASURED, noise, noise_model)
-            blend, scenes = best_blend(Observation(image[region], psf, states[region], known), background)
-        known = dataclasses.replace(known, blend=blend)
+            known, tried = _with_blend(image[region], psf, states[region], known, background, doubt=noise is None)
 
+    frame = Frame.around(image, psf, boundary)
     seen = Observation(frame.continued(image), psf, frame.continued(states), known)
-    reusable = scenes is not None and strength == 1 and seen.data.shape == image[region].shape
+    reusable = tried and strength == 1 and seen.data.shape == image[region].shape
     mixed = np.zeros(seen.grid, np.float32)
     with progress.stage(choosing, 1):
-        for name, scene in (
-            scenes.items() if scenes and reusable else restorations(seen, background, known.blend, strength)
-        ):
-            if name in known.blend:
-                mixed += known.blend[name] * scene
+        for name, scene in tried.items() if reusable else restorations(seen, background, known.blend, strength):
+            mixed += known.blend.get(name, 0.0) * scene
+    restored = frame.cropped(seen.picture(mixed))
+
+    intensity = known.intensity or _intensity_factor(image, restored, background)
+    if intensity != 1:
+        restored = background + intensity * (restored - background)
+    known = dataclasses.replace(known, intensity=intensity)
     return Restored(
-        frame.cropped(seen.picture(mixed)),
+        restored,
         {**known.parameters(), "background": background, "saturation": saturation, "boundary": frame.boundary},
-        {"summary": _summary(known), "blend": known.blend, **masked_counts(states, valid)},
+        {**_account(known, float(np.ptp(image[region]))), **masked_counts(states, valid)},
     )
 
 
-def _summary(known: Calibration) -> str:
+def _with_blend(
+    sample: FloatArray,
+    psf: FloatArray,
+    states: NDArray[np.uint8],
+    known: Calibration,
+    background: float,
+    *,
+    doubt: bool,
+) -> tuple[Calibration, dict[str, FloatArray]]:
+    """`known` with the best blend for `sample`, and each expert's scene.
+
+    With `doubt`, what no expert can explain counts as noise: chasing it would only make specks.
+    """
+    seen = Observation(sample, psf, states, known)
+    with progress.stage(0, 0.5):
+        scenes = dict(restorations(seen, background, experts_for(sample.shape)))
+    mismatch = math.sqrt(min(map(seen.misfit, scenes.values())))
+    with progress.stage(0.5, 1):
+        if doubt and mismatch > _MISMATCH:
+            raised = calibrate(sample, psf, states == Pixel.MEASURED, mismatch * known.noise, None)
+            raised = dataclasses.replace(raised, mismatch=mismatch)
+            return _with_blend(sample, psf, states, raised, background, doubt=False)
+        return dataclasses.replace(known, blend=best_blend(seen, background, scenes)), scenes
+
+
+def _intensity_factor(image: FloatArray, restored: FloatArray, background: float) -> float:
+    """What brings a stack's total back to within `_INTENSITY_SLACK` of the input's.
+
+    Much of a stack's haze comes from beyond its ends, and the data cannot tell how much. The priors would
+    rather put its source inside, which adds light. A plane has too little edge for this to matter.
+    """
+    before, after = (float(array.mean(dtype=np.float64)) for array in (image, restored))
+    if not is_volume(image.shape) or min(before, after) <= background:
+        return 1.0
+    slack = _INTENSITY_SLACK * abs(before)
+    return (min(max(after, before - slack), before + slack) - background) / (after - background)
+
+
+def _account(known: Calibration, value_range: float) -> dict[str, Any]:
+    """What was picked and why, and any reason to distrust it."""
     shares = ", ".join(f"{share:.0%} {name}" for name, share in known.blend.items())
-    leader = next(iter(known.blend))
-    return f"{known.describe_noise()}. Picked {shares}, for the least estimated error: {leader} suits {SUITS[leader]}."
+    suited = SUITS[next(iter(known.blend))]
+    summary = f"{known.describe_noise()}. Picked {shares}: the least estimated error here, as is usual for {suited}."
+    account = {"summary": summary, "blend": known.blend, "intensity_factor": known.intensity}
+    # Data with no noise to speak of also leave a residual above it, but one too small to see.
+    if known.mismatch > 1 and known.noise > 0.005 * value_range:
+        account["caution"] = (
+            "The PSF does not fit this image well, so it was restored gently. "
+            "Check the PSF, and whether the image was processed before."
+        )
+    return account

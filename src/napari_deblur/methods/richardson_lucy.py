@@ -11,7 +11,7 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.background import estimate_background
 from napari_deblur.imaging.boundary import Boundary
-from napari_deblur.imaging.noise import pixel_noise
+from napari_deblur.imaging.noise import noise_band, pixel_noise
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.imaging.spectrum import fit_spectrum
 from napari_deblur.methods.contract import Background, Iterations, Restored, Strength, curve
@@ -21,6 +21,9 @@ from napari_deblur.options import Unit
 from napari_deblur.registry import register
 
 _MOST_ITERATIONS = 150
+# Where there is too little image to judge by: mild, and still a help.
+_UNJUDGED_ITERATIONS = 10
+_MISFIT_SHARE = 0.3
 _HELD_OUT_SHARE = 0.05
 _HELD_OUT_SEED = 0x4E1D_0017
 
@@ -60,8 +63,9 @@ def richardson_lucy(
     diagnostics = {}
     if iterations is None:
         with progress.stage(0, 0.5):
-            losses = _held_out_losses(image[region], psf, None if valid is None else valid[region], background, offset)
-        iterations = int(np.argmin(losses)) + 1
+            iterations, losses = _held_out_stop(
+                image[region], psf, None if valid is None else valid[region], background, offset
+            )
         steps = np.arange(1, len(losses) + 1)
         diagnostics["curve"] = curve(steps, losses, x_label="iterations", y_label="held-out misfit", chosen=iterations)
 
@@ -95,12 +99,13 @@ def _nonnegative(psf: FloatArray) -> FloatArray:
     return psf
 
 
-def _held_out_losses(
+def _held_out_stop(
     image: FloatArray, psf: FloatArray, valid: BoolArray | None, background: float, offset: float
-) -> list[float]:
-    """After each iteration, the chi-square of the pixels that the solver is not shown, until it clearly rises."""
+) -> tuple[int, list[float]]:
+    """The count at which pixels that the solver is not shown are best predicted, and their chi-square at each."""
+    model = fit_spectrum(image, psf)
     # With correlated noise a pixel's neighbours would give it away, so they are hidden too.
-    reach = 3 if fit_spectrum(image, psf).coloured.any() else 1
+    reach = 3 if model.coloured.any() else 1
     share = _HELD_OUT_SHARE if reach == 1 else 2 * _HELD_OUT_SHARE / reach**image.ndim
     tested = np.random.default_rng(_HELD_OUT_SEED).random(image.shape, np.float32) < share
     used = ~ndimage.maximum_filter(tested, reach)
@@ -110,12 +115,19 @@ def _held_out_losses(
     measured = image[where].astype(np.float64) - background
     counts = ndimage.uniform_filter(image, 3)[where].astype(np.float64) - offset
     if measured.size < 10 or not used.any() or counts.max() <= 0:
-        return [1.0] * 9 + [0.0]  # too little to judge by: ten iterations are mild and still help
+        return _UNJUDGED_ITERATIONS, []
     weights = 1 / np.maximum(counts, 0.05 * np.abs(counts).mean())
+    noise_loss = float(np.mean(weights * noise_band(image, psf, model)[where] ** 2))
 
-    solver, losses = _solver(image, psf, used, background, offset), []
-    while len(losses) < _MOST_ITERATIONS and (not losses or len(losses) < 1.3 * np.argmin(losses) + 5):
+    # The larger holes are harder to predict, which is no sign of a wrong PSF.
+    tolerance = _MISFIT_SHARE / reach**2
+
+    solver, losses, best = _solver(image, psf, used, background, offset), [], 0
+    while len(losses) < min(1.3 * best + 5, _MOST_ITERATIONS):
         progress.report(len(losses) / (len(losses) + 20))
         losses.append(float(np.mean(weights * (solver.predict()[where] - measured) ** 2)))
         solver.correct()
-    return losses
+        # Misfit that noise does not explain is a wrong PSF's, and gains smaller than a share of it are not real.
+        good_enough = min(losses) + tolerance * max(min(losses) - noise_loss, 0)
+        best = next(index for index, loss in enumerate(losses) if loss <= good_enough)
+    return best + 1, losses

@@ -5,13 +5,14 @@ noise added to the image. The residual is first put through a mild inverse filte
 of the scene and not that of the blurred scene.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import optimize
 
-from napari_deblur import progress
 from napari_deblur.arrays import FloatArray, is_volume
 from napari_deblur.imaging import fourier
-from napari_deblur.methods.solvers.experts import LUCY_STOPS, experts_for, restorations
+from napari_deblur.methods.solvers.experts import LUCY_STOPS, restorations
 from napari_deblur.methods.solvers.observation import Observation, Pixel
 
 _PROBE_SIZE = 0.2
@@ -22,10 +23,8 @@ _LUCY_TOLERANCE = 0.2
 _LEAST_SHARE = 0.08
 
 
-def best_blend(seen: Observation, background: float) -> tuple[dict[str, float], dict[str, FloatArray]]:
-    """Each useful expert's share, largest first, and every expert's scene."""
-    with progress.stage(0, 0.5):
-        scenes = dict(restorations(seen, background, experts_for(seen.data.shape)))
+def best_blend(seen: Observation, background: float, scenes: Mapping[str, FloatArray]) -> dict[str, float]:
+    """The share of each useful expert among `scenes`, largest first."""
     models = {name: seen.blurred(scene)[seen.frame] for name, scene in scenes.items()}
     probe = _noise_like(seen, models["total-variation"])
     inverse = _mild_inverse(seen)
@@ -35,9 +34,8 @@ def best_blend(seen: Observation, background: float) -> tuple[dict[str, float], 
         return (fourier.forward(frame * measured, seen.grid) * inverse).ravel().view(np.float32).astype(np.float64)
 
     inverted_probe, following = inverted(probe), {}
-    with progress.stage(0.5, 1):
-        for name, scene in restorations(seen.with_data(seen.data + _PROBE_SIZE * probe), background, scenes):
-            following[name] = inverted(seen.blurred(scene)[seen.frame] - models[name]) @ inverted_probe / _PROBE_SIZE
+    for name, scene in restorations(seen.with_data(seen.data + _PROBE_SIZE * probe), background, scenes):
+        following[name] = inverted(seen.blurred(scene)[seen.frame] - models[name]) @ inverted_probe / _PROBE_SIZE
     residuals = np.array([inverted(seen.data - model) for model in models.values()])
     products, followed = residuals @ residuals.T, np.array([following[name] for name in scenes])
     # Richardson-Lucy's noise reaches frequencies that the estimate cannot see, so it must be good on
@@ -50,7 +48,7 @@ def best_blend(seen: Observation, background: float) -> tuple[dict[str, float], 
     )
     shares = _least_risk(products, followed, allowed.astype(float))
     ranked = sorted(zip(scenes, shares.tolist(), strict=True), key=lambda pair: -pair[1])
-    return {name: share for name, share in ranked if share > 0}, scenes
+    return {name: share for name, share in ranked if share > 0}
 
 
 def _mild_inverse(seen: Observation) -> FloatArray:

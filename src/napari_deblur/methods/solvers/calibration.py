@@ -44,6 +44,11 @@ class Calibration:
     detail: list[float]
     """The mean magnitudes of that filter's gradient and Hessian."""
     blend: dict[str, float] = field(default_factory=dict)
+    """The share of each expert in `auto`."""
+    mismatch: float = 1.0
+    """How many times the noise was raised because no scene blurred by the PSF fitted the image."""
+    intensity: float | None = None
+    """The factor on the light above the background by which `auto` keeps the total intensity."""
 
     @property
     def noise_model(self) -> NoiseKind:
@@ -85,7 +90,8 @@ def calibrate(
     least = _LEAST_NOISE * float(sample.std(dtype=np.float64)) or 1.0
     sigma = max(model.effective_noise if noise is None else noise, least)
     gain = offset = 0.0
-    if kind == "poisson" or (kind is None and noise is None and not model.coloured.any() and sigma > least):
+    mostly_white = model.white > 0.5 * sigma**2 and model.white > float(model.coloured[-5])
+    if kind == "poisson" or (kind is None and noise is None and mostly_white and sigma > least):
         gain, offset = photon_statistics(sample, band, model, valid, force=kind == "poisson")
         if gain and noise is not None:
             gain = sigma**2 / max(float(sample.mean()) - offset, sigma)

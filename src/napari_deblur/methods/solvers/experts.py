@@ -11,7 +11,7 @@ from napari_deblur.methods.solvers.block_dct import refined
 from napari_deblur.methods.solvers.multiplicative import RichardsonLucy
 from napari_deblur.methods.solvers.observation import Observation, Pixel
 
-LUCY_STOPS = {"richardson-lucy-12": 12, "richardson-lucy-24": 24, "richardson-lucy-48": 48}
+LUCY_STOPS = {"richardson-lucy-10": 10, "richardson-lucy-21": 21, "richardson-lucy-42": 42}
 
 SUITS = {
     "wiener": "smooth or evenly textured scenes",
@@ -27,7 +27,7 @@ def experts_for(shape: Shape) -> list[str]:
     if is_volume(shape):
         # The risk estimate is blind to a stack's missing cone, where a linear filter puts nothing and a long
         # run of Richardson-Lucy puts noise.
-        return ["total-variation", "adaptive-variation", "richardson-lucy-24"]
+        return ["total-variation", "adaptive-variation", "richardson-lucy-21"]
     return [name for name in SUITS if name != "block-dct" or (len(shape) == 2 and min(shape) >= 8)]
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.arrays import ComplexArray, FloatArray
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.spectrum import Penalty
+from napari_deblur.parallel import kernel, split
 
 
 def circular_wiener(
@@ -17,11 +18,18 @@ def circular_wiener(
     level = image[(slice(None, None, 4),) * image.ndim].mean(dtype=np.float64).astype(image.dtype)
     spectrum = fourier.forward(image - level)
     transfer = fourier.transfer_function(psf, image.shape, image.dtype)
-    divisor = penalty.on(image.shape, image.dtype)
-    divisor += fourier.power(transfer)
-    divisor += np.finfo(image.dtype).eps ** 1.5
-    spectrum *= np.conjugate(transfer, out=transfer)
-    spectrum *= np.reciprocal(divisor, out=divisor)
+    penalised = penalty.on(image.shape, image.dtype)
+    arrays = (array.reshape(-1) for array in (spectrum, transfer, penalised))
+    split(_filter, spectrum.size, *arrays, image.dtype.type(np.finfo(image.dtype).eps ** 1.5))
     restored = fourier.inverse(spectrum, image.shape, keep)
     restored += level
     return restored
+
+
+@kernel
+def _filter(
+    start: int, stop: int, spectrum: ComplexArray, transfer: ComplexArray, penalised: FloatArray, least: float
+) -> None:
+    y, h, r = spectrum[start:stop], transfer[start:stop], penalised[start:stop]
+    for i in range(stop - start):
+        y[i] *= np.conj(h[i]) * (np.float32(1) / (h[i].real * h[i].real + h[i].imag * h[i].imag + r[i] + least))

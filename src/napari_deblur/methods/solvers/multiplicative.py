@@ -10,6 +10,8 @@ from napari_deblur.parallel import kernel, split
 
 # Keeps the scene still where the frame hardly sees it, instead of dividing one rounding error by another.
 _UNSEEN = 1e-3
+# Momentum stays stable up to 4/3 of the plain step.
+_STEP = 1.25
 # A pixel that reached zero could never rise again.
 _LEAST_FACTOR = 0.1
 _LEAST_VALUE = 1e-9
@@ -38,20 +40,21 @@ class RichardsonLucy:
         # The frame's lines, at the grid's full length, borrow the work array's memory.
         lines = (*image.shape[:-1], grid[-1])
         self._lines = self._work.reshape(-1)[: math.prod(lines)].reshape(lines)
-        frame = self._lines[..., : image.shape[-1]]
 
         self._lines[...] = 0
-        frame[...] = 1 if used is None else used
+        self._lines[..., : image.shape[-1]] = 1 if used is None else used
         self._back_project()
         self._scale = np.abs(self._work)
         self._scale += _UNSEEN
         np.reciprocal(self._scale, out=self._scale)
 
         self._lines[...] = 0
+        frame = self._lines[..., : image.shape[-1]]
         np.subtract(image, background, out=frame, where=True if used is None else used)
         typical = max(float(frame.mean()), 1e-3 * float(frame.max()), 1e-25)
         self._back_project()
         self.excess = self._work * self._scale
+        self._scale *= _STEP
         # A start on the noise's scale lets dark places move either way.
         np.maximum(self.excess, max(1e-4 * typical, 1e-3 * (background - offset)), out=self.excess)
         self._ahead = self.excess.copy()

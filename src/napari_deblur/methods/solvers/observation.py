@@ -15,6 +15,9 @@ from napari_deblur.imaging.spectrum import Penalty, tabulated
 from napari_deblur.methods.solvers.calibration import Calibration
 from napari_deblur.methods.solvers.linear import circular_wiener
 
+# Correlated noise cannot be told from fine texture such as bone, so this share of the residual is left in.
+_GRAIN_KEPT = 0.5
+
 
 class Pixel(IntEnum):
     """What a pixel says of the blurred scene."""
@@ -77,8 +80,9 @@ class Observation:
         """The part of `scene` in the frame, in image units."""
         shown = scene[self.frame]
         if self._rim:
-            # The rim had no say in the scene, so it gets back what it showed beyond that.
-            shown = shown + (self.states == Pixel.ON_RIM) * (self.data - self.blurred(scene)[self.frame])
+            # The rim had no say in the scene, so it gets back all that it showed beyond that.
+            returned = np.choose(self.states, np.float32([_GRAIN_KEPT, 0, 0, 1]))
+            shown = shown + returned * (self.data - self.blurred(scene)[self.frame])
         picture: FloatArray = np.multiply(shown, self.calibration.noise, dtype=self._dtype)
         picture += self._level
         return picture
@@ -109,6 +113,11 @@ class Observation:
         spectrum = fourier.forward(scene)
         spectrum *= self.transfer
         return fourier.inverse(spectrum, self.grid)
+
+    def misfit(self, scene: FloatArray) -> float:
+        """The mean squared residual of the measured pixels. It is about 1 if only noise is left."""
+        residual = (self.data - self.blurred(scene)[self.frame]) * (self.states == Pixel.MEASURED)
+        return float(np.mean(np.square(residual), dtype=np.float64))
 
     def wiener(self, strength: float = 1.0) -> FloatArray:
         weight, order = self.calibration.penalty
