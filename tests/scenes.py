@@ -100,21 +100,3 @@ def with_photon_noise(scene, psf, peak, name="", seed=0, dark=3.0, gain=1.0, off
     scale = peak / clean.max()
     counts = np.random.default_rng(seed).poisson(np.maximum(clean, 0) * scale + dark)
     return Problem(name, gain * counts + offset, psf, gain * (truth * scale + dark) + offset)
-
-
-def plane_problems(sigmas=(0.004, 0.015)):
-    return [
-        with_read_noise(scene, psf, sigma, f"{scene_name}/{blur_name}/{sigma}")
-        for scene_name, scene in planes().items()
-        for blur_name, psf in blurs().items()
-        for sigma in sigmas
-    ]
-
-
-def stack_problems(shape=(44, 122, 122), peaks=(100, 3000)):
-    volumes = {"nuclei": cells(shape, size=5.0), "membranes": membranes(shape), "beads": spots(shape, 250)}
-    return [
-        with_photon_noise(scene, defocus_stack(), peak, f"{name}/{peak}")
-        for name, scene in volumes.items()
-        for peak in peaks
-    ]

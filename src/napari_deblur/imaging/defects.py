@@ -1,6 +1,7 @@
 """Pixels whose value is not the blurred scene's: hot, dead or saturated."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.imaging.noise import pixel_noise
@@ -36,18 +37,18 @@ def without_spikes(image: FloatArray, psf: FloatArray) -> tuple[FloatArray, Bool
 
 
 def _relief(
-    image: FloatArray, where: tuple[np.ndarray, ...], sign: int = 1
+    image: FloatArray, where: tuple[NDArray[np.intp], ...], sign: int = 1
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For each pixel: its step up from the highest neighbour, their spread, and the nearest neighbours."""
 
     def ring(distance: int) -> FloatArray:
-        values = []
+        values: list[FloatArray] = []
         for axis, size in enumerate(image.shape):
             for offset in (-distance, distance) if size >= 5 else ():
                 moved = where[axis] + offset
                 moved = np.where((moved < 0) | (moved >= size), where[axis] - offset, moved)
                 values.append(image[(*where[:axis], moved, *where[axis + 1 :])])
-        return sign * np.array(values)
+        return np.array([sign * value for value in values])
 
     near, far = ring(1), ring(2)
     highest = near.max(axis=0)

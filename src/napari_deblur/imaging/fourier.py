@@ -10,6 +10,8 @@ from scipy import fft
 from napari_deblur.arrays import ComplexArray, FloatArray, Shape, along
 from napari_deblur.parallel import workers
 
+_DIRECT_TAPS = 32
+
 
 def fast_shape(shape: Sequence[int]) -> Shape:
     """The smallest shape, no smaller than `shape`, that transforms quickly."""
@@ -46,9 +48,19 @@ def transfer_function(psf: FloatArray, shape: Sequence[int], dtype: DTypeLike = 
     """The half spectrum of circular convolution with `psf` on a grid of `shape`. It moves nothing."""
     spectrum: NDArray[Any] = psf.astype(dtype)
     for axis in reversed(range(psf.ndim)):
+        if axis == 0 < psf.ndim - 1 and psf.shape[0] <= _DIRECT_TAPS:
+            return _summed_directly(spectrum, shape[0])
         lines = _wrapped(spectrum, axis, shape[axis])
         transform = fft.rfft if axis == psf.ndim - 1 else fft.fft
         spectrum = transform(lines, axis=axis, overwrite_x=True, workers=workers(lines.size))
+    return spectrum
+
+
+def _summed_directly(lines: ComplexArray, size: int) -> ComplexArray:
+    """The transform along the first axis as a matrix product, which for few taps beats an FFT of mostly zeros."""
+    turns = np.outer(np.arange(size), np.arange(len(lines)) - len(lines) // 2) % size / size
+    waves = np.exp(-2j * np.pi * turns).astype(lines.dtype)
+    spectrum: ComplexArray = np.tensordot(waves, lines, 1)
     return spectrum
 
 

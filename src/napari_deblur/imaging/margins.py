@@ -7,8 +7,11 @@ margin this is a small Toeplitz system for each frequency along it, and the axes
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from napari_deblur import progress
@@ -22,7 +25,7 @@ from napari_deblur.parallel import workers
 RESAMPLED_RIM = 3
 """Whatever correlates the noise (resampling, demosaicing) also makes up about this many pixels at the edge."""
 
-_MOST_SWEEPS, _MOST_VOLUME_SWEEPS = 8, 2
+_MOST_SWEEPS, _MOST_VOLUME_SWEEPS = 10, 2
 _SETTLED = 0.03
 _SLACK = 6
 # Holds back the changes that the frame can hardly tell, which would otherwise follow rounding errors.
@@ -66,85 +69,103 @@ def periodic_extension(
         regularization = fit_spectrum(image[sample_region(image, psf.shape)], psf).best_penalty()
     penalty = regularization if isinstance(regularization, Penalty) else Penalty(regularization, 1.0)
     inside = inside_rim(image.shape, rim)
-    sweeps = _MOST_VOLUME_SWEEPS if is_volume(image.shape) else _MOST_SWEEPS
-    extended = _solved(image[inside], extended_shape(image.shape, psf.shape), psf, penalty, sweeps)
+    extended = bridged(image[inside], extended_shape(image.shape, psf.shape))
+    _solve_margins(extended, image[inside].shape, psf, penalty)
     return np.roll(extended, [part.start for part in inside], range(image.ndim)) if rim else extended
 
 
-def _band_depth(taps: int, penalty: Penalty, ndim: int) -> int:
-    """How far from the edge pixels have a say in the margin. The filter rings for longer the weaker its penalty."""
-    if ndim >= 3:  # a volume is nearly all band, and too noisy to ring for long
-        return max(2 * taps, 32)
-    ringing = min(0.3 * taps / math.sqrt(penalty.weight + 1e-12), 512)
-    return int(max(ringing, 6 * taps, 112))
+@dataclass(frozen=True)
+class _Axis:
+    """One axis of the extended image, and the shorter one that can stand in for it.
+
+    Pixels far from the edge have little say in the margin. The stand-in is the `depth` lines at either edge,
+    with the margin between them on one side and a second gap, also solved for, on the other. Merely cutting
+    the middle out would leave an image that no scene blurs to, and that would ring into the margin.
+    """
+
+    size: int
+    total: int
+    depth: int
+
+    @classmethod
+    def of(cls, size: int, total: int, taps: int, ndim: int) -> "_Axis":
+        # On a plane, shortening costs some accuracy at low noise, so it must save much.
+        depth, saving = (max(2 * taps, 32), 3) if ndim >= 3 else (max(4 * taps, 64), 6)
+        half = fourier.fast_shape([total - size + depth])[0]
+        return cls(size, total, half - (total - size) if saving * half < total else size)
+
+    @property
+    def is_shortened(self) -> bool:
+        return self.depth < self.size
+
+    def lines(self, *, second_gap: bool) -> NDArray[np.intp]:
+        """Which lines the stand-in is made of."""
+        if not self.is_shortened:
+            return np.arange(self.total)
+        start = np.arange(self.depth + second_gap * (self.total - self.size))
+        return np.concatenate([start, np.arange(self.size - self.depth, self.total)])
+
+    def real_lines(self) -> NDArray[np.intp]:
+        """Where in the stand-in the lines other than the second gap are."""
+        return np.flatnonzero(np.isin(self.lines(second_gap=True), self.lines(second_gap=False)))
 
 
-def _solved(image: FloatArray, shape: Shape, psf: FloatArray, penalty: Penalty, sweeps: int) -> FloatArray:
-    extended = bridged(image, shape)
-    axes = [axis for axis, size in enumerate(image.shape) if size < shape[axis]]
-    sweeps = 1 if len(axes) < 2 else sweeps
-    # Only the corners need the axes to take many turns, so on a large image they are settled on their own.
-    depths = [_band_depth(taps, penalty, image.ndim) for taps in psf.shape]
-    small = fourier.fast_shape(
-        [total - size + 2 * depth for total, size, depth in zip(shape, image.shape, depths, strict=True)]
-    )
-    if sweeps > 1 and 3 * math.prod(map(min, small, shape)) < math.prod(shape):
-        kept = [
-            np.arange(total) if few >= total else np.r_[:depth, total - few + depth : total]
-            for total, few, depth in zip(shape, small, depths, strict=True)
-        ]
-        corners = image[np.ix_(*(lines[lines < size] for lines, size in zip(kept, image.shape, strict=True)))]
-        extended[np.ix_(*kept)] = _solved(corners, tuple(map(len, kept)), psf, penalty, sweeps // 2)
-        sweeps = 1
-    margins, steps = [_Margin(extended, psf, axis, image.shape[axis], penalty) for axis in axes], []
-    for _ in range(sweeps):
-        progress.checkpoint()
-        steps.append(math.hypot(*(margin.solve() for margin in margins)))
+def _solve_margins(extended: FloatArray, shape: Shape, psf: FloatArray, penalty: Penalty) -> None:
+    axes = [_Axis.of(*sizes, len(shape)) for sizes in zip(shape, extended.shape, psf.shape, strict=True)]
+    padded = [index for index, axis in enumerate(axes) if axis.size < axis.total]
+    # Only the corners need the axes to take turns, so that is done with every axis shortened.
+    small = extended[np.ix_(*(axis.lines(second_gap=True) for axis in axes))]
+    gaps, steps = [_Gaps(small, psf, index, axes[index], penalty) for index in padded], []
+    for _ in range(1 if len(gaps) < 2 else _MOST_VOLUME_SWEEPS if is_volume(shape) else _MOST_SWEEPS):
+        steps.append(math.hypot(*(each.solve() for each in gaps)))
         if steps[-1] <= _SETTLED * steps[0]:
             break
-    return extended
+    real = small[np.ix_(*(axis.real_lines() for axis in axes))]
+    extended[np.ix_(*(axis.lines(second_gap=False) for axis in axes))] = real
+
+    for index in padded:
+        if any(axis.is_shortened for other, axis in enumerate(axes) if other != index):
+            axis = axes[index]
+            band = extended.take(axis.lines(second_gap=True), index)
+            _Gaps(band, psf, index, axis, penalty).solve()
+            np.moveaxis(extended, index, 0)[axis.size :] = np.moveaxis(band, index, 0)[axis.size - axis.total :]
 
 
-class _Margin:
-    """The margin along one axis, with the band of pixels on either side that decides it."""
+class _Gaps:
+    """The unknown lines of `array` along one axis: its margin, and in a stand-in the gap half a period away.
 
-    def __init__(self, extended: FloatArray, psf: FloatArray, axis: int, size: int, penalty: Penalty) -> None:
-        # The extra axis of a line leaves the half spectrum to an axis other than the margin's.
-        lines, kernel = (np.moveaxis(np.atleast_2d(array.T).T, axis, 0) for array in (extended, psf))
-        self._lines, self._size, self._gap = lines, size, len(lines) - size
-        length = fourier.fast_shape([self._gap + 2 * _band_depth(len(kernel), penalty, lines.ndim)])[0]
-        length = length if 2 * length < len(lines) else len(lines)
-        self._depth = (length - self._gap) // 2
-        self._band = (np.arange(length) + size - self._depth) % len(lines)
-        self._fade = None if length == len(lines) else _fade(length, self._depth // 2, lines.ndim, lines.dtype)
+    The sum and the difference of two such gaps each obey a Toeplitz system of their own.
+    """
 
-        shape = (length, *lines.shape[1:])
+    def __init__(self, array: FloatArray, psf: FloatArray, index: int, axis: _Axis, penalty: Penalty) -> None:
+        # The extra axis of a line leaves the half spectrum to an axis other than the gap's.
+        self._lines, kernel = (np.moveaxis(np.atleast_2d(each.T).T, index, 0) for each in (array, psf))
+        self._known, self._count = axis.depth, 1 + axis.is_shortened
+        shape, dtype = self._lines.shape, array.dtype
         # Without a floor, an unpenalised fit would leave the margin undetermined.
-        penalised = Penalty(max(penalty.weight, 1e-9), penalty.order).on(shape, lines.dtype)
-        passed = fourier.power(fourier.transfer_function(kernel, shape, lines.dtype))
-        self._weights = penalised / (passed + penalised + 1e-30)
-        columns = fft.ifft(self._weights, axis=0, workers=workers(passed.size))[: self._gap].astype(complex)
-        columns[0] = columns[0].real * (1 + _DAMPING) + 1e-30
+        penalised = Penalty(max(penalty.weight, 1e-9), penalty.order).on(shape, dtype)
+        self._weights = penalised / (fourier.power(fourier.transfer_function(kernel, shape, dtype)) + penalised + 1e-30)
+        correlation = fft.ifft(self._weights, axis=0, workers=workers(array.size))
+        columns = self._paired(self._by_period(correlation)[:, : axis.total - axis.size]).astype(complex)
+        columns[0] = columns[0].real + _DAMPING * correlation[0].real + 1e-30
         self._systems = ToeplitzBatch(columns)
 
+    def _by_period(self, lines: NDArray[Any]) -> NDArray[Any]:
+        return lines.reshape(self._count, -1, *lines.shape[1:])
+
+    def _paired(self, gaps: NDArray[Any]) -> NDArray[Any]:
+        """Two gaps as their sum and difference, along the second axis."""
+        return np.stack([gaps[0] + gaps[1], gaps[0] - gaps[1]] if self._count == 2 else [gaps[0]], axis=1)
+
     def solve(self) -> float:
-        """Set the margin to its best value given the rest, and return the size of the change."""
-        band = self._lines[self._band]
-        band -= band[:: max(1, len(band) // 4)].mean()
-        if self._fade is not None:
-            band += self._fade * ((band[0] + band[-1]) / 2 - band)
-        spectrum = fourier.forward(band)
+        """Set the gaps to their best values given the rest, and return the size of the change."""
+        progress.checkpoint()
+        lines = self._lines
+        spectrum = fourier.forward(np.subtract(lines, lines[0].mean(), order="C"))
         spectrum *= self._weights
-        slope = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=workers(band.size))[
-            self._depth : self._depth + self._gap
-        ]
-        step = self._systems.solve(slope)
-        change = fft.irfftn(step.astype(slope.dtype), band.shape[1:], range(1, band.ndim))
-        self._lines[self._size :] -= change
+        slope = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=workers(lines.size))
+        solved = self._systems.solve(self._paired(self._by_period(slope)[:, self._known :])).astype(slope.dtype)
+        steps = self._paired(solved.swapaxes(0, 1)).swapaxes(0, 1) / self._count
+        change = fft.irfftn(steps, lines.shape[1:], range(2, lines.ndim + 1), workers=workers(steps.size))
+        self._by_period(lines)[:, self._known :] -= change
         return math.sqrt(np.square(change, dtype=np.float64).sum())
-
-
-def _fade(length: int, width: int, ndim: int, dtype: np.dtype[np.floating]) -> FloatArray:
-    """1 at both ends of the band and 0 inside, to close the cut that taking a band makes."""
-    from_end = np.minimum(np.arange(length), np.arange(length)[::-1])
-    return along((np.cos(np.pi / 2 * np.minimum(from_end / width, 1)) ** 2).astype(dtype), 0, ndim)

@@ -72,7 +72,7 @@ def noise_band(image: FloatArray, psf: FloatArray, model: SpectralModel) -> Floa
     """`image` filtered to the frequencies that are nearly all noise, and scaled to keep white noise's variance."""
     padded = np.pad(image - image.mean(), [(0, min(size - 1, 8)) for size in image.shape], "symmetric")
     padded = bridged(padded, fourier.fast_shape([size + 8 * (size > 1) for size in padded.shape]))
-    radius = np.sqrt(fourier.laplacian(padded.shape, image.dtype))
+    radius = np.sqrt(fourier.laplacian(padded.shape))
     passed = fourier.power(fourier.transfer_function(psf, padded.shape, image.dtype))
     clarity = passed * model.scene_at(radius) / model.noise_at(radius)
     limit = max(0.05, float(np.quantile(clarity.ravel()[::7], 0.2)))

@@ -115,7 +115,8 @@ def tabulated(values: FloatArray, radius: FloatArray) -> FloatArray:
     # A fine table, read by index, is many times faster than interpolating at every frequency.
     table = np.log(np.maximum(np.arange(int(radius.max() * _TABLE_STEPS) + 2) / _TABLE_STEPS, KNOTS[0]))
     table = np.exp(np.interp(table, np.log(KNOTS), np.log(np.maximum(values, np.finfo(radius.dtype).tiny ** 0.6))))
-    return table.astype(radius.dtype)[(radius * _TABLE_STEPS + 0.5).astype(np.intp)]
+    looked_up: FloatArray = table.astype(radius.dtype)[(radius * _TABLE_STEPS + 0.5).astype(np.intp)]
+    return looked_up
 
 
 def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None) -> SpectralModel:
@@ -183,7 +184,7 @@ class _Fit:
         clear = self._pools.passed >= 0.05 * self._pools.passed.max()
         level = np.median((self._observed - np.log(self._pools.passed) - self._basis @ self._usual)[clear])
         floor = np.quantile(self._observed, 0.3, weights=self._pools.count, method="inverted_cdf")
-        return np.r_[level, self._usual[1:], floor]
+        return np.hstack([level, self._usual[1:], floor])
 
     def terms(
         self, unknowns: FloatArray, radius: FloatArray, basis: FloatArray
@@ -199,7 +200,7 @@ class _Fit:
         scene, white, correlated, psf_error = self.terms(unknowns, self._pools.radius, self._basis)
         model = self._pools.passed * scene + white + correlated + psf_error
         misfit = self._weight * (np.log(model) - self._observed)
-        return np.r_[misfit, self._prior @ (unknowns[: len(KNOTS)] - self._usual)]
+        return np.hstack([misfit, self._prior @ (unknowns[: len(KNOTS)] - self._usual)])
 
     def _jacobian(self, unknowns: FloatArray) -> FloatArray:
         radius = self._pools.radius

@@ -14,10 +14,11 @@ from napari_deblur.imaging.boundary import Boundary
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Background, Noise, Restored, Saturation, Strength
 from napari_deblur.methods.solvers.blend import best_blend
-from napari_deblur.methods.solvers.calibration import Calibration, NoiseKind, calibrate, recalled
+from napari_deblur.methods.solvers.calibration import Calibration, NoiseKind, recalled
 from napari_deblur.methods.solvers.experts import SUITS, experts_for, restorations
 from napari_deblur.methods.solvers.frame import Frame
-from napari_deblur.methods.solvers.observation import Observation, Pixel, masked_counts, screened
+from napari_deblur.methods.solvers.observation import Observation, masked_counts, screened
+from napari_deblur.methods.solvers.unclipping import calibrate_unclipped
 from napari_deblur.registry import register
 
 _INTENSITY_SLACK = 0.008
@@ -62,11 +63,12 @@ def auto(
     image, states, saturation = screened(image, psf, valid, saturation)
     background = estimate_background(image) if background is None else background
     known = recalled(calibration, noise, noise_model)
-    choosing, tried = 0.0, {}
+    choosing = 0.0
+    tried: dict[str, FloatArray] = {}
     if known is None or not known.blend:
         choosing = 2 / (2 + image.size / image[region].size)
         with progress.stage(0, choosing):
-            known = known or calibrate(image[region], psf, states[region] == Pixel.MEASURED, noise, noise_model)
+            known = known or calibrate_unclipped(image[region], psf, states[region], noise, noise_model)
             known, tried = _with_blend(image[region], psf, states[region], known, background, doubt=noise is None)
 
     frame = Frame.around(image, psf, boundary)
@@ -75,7 +77,8 @@ def auto(
     mixed = np.zeros(seen.grid, np.float32)
     with progress.stage(choosing, 1):
         for name, scene in tried.items() if reusable else restorations(seen, background, known.blend, strength):
-            mixed += known.blend.get(name, 0.0) * scene
+            if name in known.blend:
+                mixed += known.blend[name] * scene
     restored = frame.cropped(seen.picture(mixed))
 
     intensity = known.intensity or _intensity_factor(image, restored, background)
@@ -108,7 +111,7 @@ def _with_blend(
     mismatch = math.sqrt(min(map(seen.misfit, scenes.values())))
     with progress.stage(0.5, 1):
         if doubt and mismatch > _MISMATCH:
-            raised = calibrate(sample, psf, states == Pixel.MEASURED, mismatch * known.noise, None)
+            raised = calibrate_unclipped(sample, psf, states, mismatch * known.noise, None)
             raised = dataclasses.replace(raised, mismatch=mismatch)
             return _with_blend(sample, psf, states, raised, background, doubt=False)
         return dataclasses.replace(known, blend=best_blend(seen, background, scenes)), scenes

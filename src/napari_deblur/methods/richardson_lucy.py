@@ -122,7 +122,8 @@ def _held_out_stop(
     # The larger holes are harder to predict, which is no sign of a wrong PSF.
     tolerance = _MISFIT_SHARE / reach**2
 
-    solver, losses, best = _solver(image, psf, used, background, offset), [], 0
+    solver, best = _solver(image, psf, used, background, offset), 0
+    losses: list[float] = []
     while len(losses) < min(1.3 * best + 5, _MOST_ITERATIONS):
         progress.report(len(losses) / (len(losses) + 20))
         losses.append(float(np.mean(weights * (solver.predict()[where] - measured) ** 2)))

@@ -10,9 +10,10 @@ from napari_deblur.imaging.boundary import Boundary
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Background, Iterations, Noise, Regularization, Restored, Saturation, Strength
 from napari_deblur.methods.solvers.admm import TotalVariation, automatic_weights
-from napari_deblur.methods.solvers.calibration import NoiseKind, calibrate, recalled
+from napari_deblur.methods.solvers.calibration import NoiseKind, recalled
 from napari_deblur.methods.solvers.frame import Frame
-from napari_deblur.methods.solvers.observation import Observation, Pixel, masked_counts, screened
+from napari_deblur.methods.solvers.observation import Observation, masked_counts, screened
+from napari_deblur.methods.solvers.unclipping import calibrate_unclipped
 from napari_deblur.registry import register
 
 _ITERATIONS = 30
@@ -69,8 +70,8 @@ def total_variation(
     region = sample_region(image, psf.shape)
     image, states, saturation = screened(image, psf, valid, saturation)
     background = estimate_background(image) if background is None else background
-    known = recalled(calibration, noise, noise_model) or calibrate(
-        image[region], psf, states[region] == Pixel.MEASURED, noise, noise_model
+    known = recalled(calibration, noise, noise_model) or calibrate_unclipped(
+        image[region], psf, states[region], noise, noise_model
     )
     first, second = (known.noise * weight for weight in automatic_weights(known, image.shape))
     regularization = first if regularization is None else regularization

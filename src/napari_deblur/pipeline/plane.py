@@ -7,6 +7,8 @@ import numpy as np
 
 from napari_deblur.arrays import AnyArray, FloatArray
 from napari_deblur.errors import DeblurError
+from napari_deblur.imaging.background import estimate_background
+from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Restored
 from napari_deblur.options import Option
 from napari_deblur.pipeline.checks import clean_plane
@@ -21,6 +23,12 @@ def checked_options(method: Strategy, options: Mapping[str, Any]) -> dict[str, A
         return method.check(options)
     own = {name: value for name, value in options.items() if name != "background"}
     return method.check(own) | {"background": _BACKGROUND.check(options["background"])}
+
+
+def _rings(image: FloatArray, picture: FloatArray) -> bool:
+    some = (slice(None, None, 3),) * (image.ndim - 1)
+    darkest, brightest = image[some].min(), image[some].max()
+    return bool(darkest - picture[some].min() > 2 * (brightest - darkest) > 0)
 
 
 def restore_plane(method: Strategy, plane: AnyArray, psf: FloatArray, options: Mapping[str, Any]) -> Restored:
@@ -39,7 +47,16 @@ def restore_plane(method: Strategy, plane: AnyArray, psf: FloatArray, options: M
         raise DeblurError(
             f"Method {method.name!r} gave NaN or infinite values. Raise its regularization or use 'auto'."
         )
-    diagnostics = {"summary": f"Restored with {method.name}.", **restored.diagnostics}
+    background = restored.parameters.get("background", offset)
+    if background is None:
+        # It passes through such a method unchanged, so it is only reported.
+        background = estimate_background(image[sample_region(image, psf.shape)])
+    diagnostics = {"summary": f"Restored with {method.name}.", "background": background, **restored.diagnostics}
+    if "caution" not in diagnostics and _rings(image, picture):
+        diagnostics["caution"] = (
+            "The result swings far below the image's darkest value, so it is mostly noise or ringing. "
+            "Check the PSF, or use 'auto'."
+        )
     if valid is not None:
         diagnostics["missing"] = int(valid.size - np.count_nonzero(valid))
     return Restored(picture, method.defaults | dict(options) | restored.parameters, diagnostics)

@@ -24,7 +24,7 @@ from napari_deblur.parallel import kernel, split
 _RELAXATION = np.float32(1.7)
 _ADAPTATION_WIDTH = 2.0
 _MISSING, _AT_LEAST = int(Pixel.MISSING), int(Pixel.AT_LEAST)
-_ONE, _HALF, _TWO = np.float32([1, 0.5, 2])
+_ONE, _HALF, _TWO = np.float32(1), np.float32(0.5), np.float32(2)
 
 
 class _Tuning(NamedTuple):

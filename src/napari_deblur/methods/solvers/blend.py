@@ -5,12 +5,12 @@ noise added to the image. The residual is first put through a mild inverse filte
 of the scene and not that of the blurred scene.
 """
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import optimize
 
-from napari_deblur.arrays import FloatArray, is_volume
+from napari_deblur.arrays import BoolArray, FloatArray, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.methods.solvers.experts import LUCY_STOPS, restorations
 from napari_deblur.methods.solvers.observation import Observation, Pixel
@@ -46,7 +46,7 @@ def best_blend(seen: Observation, background: float, scenes: Mapping[str, FloatA
         | is_volume(seen.data.shape)
         | (risks < risks[~is_lucy].min() + _LUCY_TOLERANCE * following["total-variation"])
     )
-    shares = _least_risk(products, followed, allowed.astype(float))
+    shares = _least_risk(products, followed, allowed)
     ranked = sorted(zip(scenes, shares.tolist(), strict=True), key=lambda pair: -pair[1])
     return {name: share for name, share in ranked if share > 0}
 
@@ -71,27 +71,23 @@ def _noise_like(seen: Observation, level: FloatArray) -> FloatArray:
     return noise
 
 
-def _least_risk(products: FloatArray, following: FloatArray, allowed: FloatArray) -> FloatArray:
+def _least_risk(products: FloatArray, following: FloatArray, allowed: BoolArray) -> FloatArray:
     """Shares s ≥ 0 that sum to 1 and minimise sᵀ `products` s + 2 sᵀ `following`. Small ones are not worth a run."""
-    count = len(following)
     # Where the shares sum to 1, the linear term and any constant fold into the quadratic one.
     risk = products + following + following[:, None]
     risk -= risk.diagonal().min()
-    risk /= np.median(risk.diagonal()) + 1e-30
-    while True:
-        shares: FloatArray = optimize.minimize(
-            lambda s: (s @ risk @ s, 2 * risk @ s),
-            allowed / allowed.sum(),
-            jac=True,
-            method="SLSQP",
-            bounds=optimize.Bounds(0, allowed),
-            constraints=optimize.LinearConstraint(np.ones(count), 1, 1),
-            tol=1e-10,
-        ).x
-        shares[shares < 1e-6] = 0
-        least = np.argmin(np.where(shares > 0, shares, np.inf))
-        if shares[least] >= _LEAST_SHARE:
-            # Rounded, so that an image scaled or stored otherwise gets the same blend.
-            shares = shares.round(2)
-            return shares / float(shares.sum())
-        allowed[least] = 0
+    candidates = [np.eye(len(risk))[index] for index in np.flatnonzero(allowed)]
+    # There are so few experts that every subset can be tried, each with its unconstrained optimum.
+    for size in range(2, len(candidates) + 1):
+        for subset in map(list, itertools.combinations(np.flatnonzero(allowed), size)):
+            first, rest = subset[0], subset[1:]
+            slopes = risk[first, rest] - risk[first, first]
+            curvature = risk[np.ix_(rest, rest)] - risk[first, first] - slopes - slopes[:, None]
+            shares = np.zeros(len(risk))
+            shares[rest] = -np.linalg.lstsq(curvature, slopes)[0]
+            shares[first] = 1 - shares.sum()
+            if shares[subset].min() >= _LEAST_SHARE:
+                candidates.append(shares)
+    # Rounded, so that an image scaled or stored otherwise gets the same blend.
+    best: FloatArray = min(candidates, key=lambda shares: float(shares @ risk @ shares)).round(2)
+    return best / float(best.sum())

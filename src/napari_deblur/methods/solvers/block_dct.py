@@ -24,7 +24,7 @@ def refined(seen: Observation, scene: FloatArray, strength: float) -> FloatArray
     model = seen.blurred(scene)
     residual = seen.data - model[seen.frame]
     step = seen.transfer.conj() / (fourier.power(seen.transfer) + _DAMPING / strength * seen.noise_to_scene)
-    noisy = scene + fourier.inverse(fourier.forward(residual, seen.grid) * step, seen.grid)
+    noisy: FloatArray = scene + fourier.inverse(fourier.forward(residual, seen.grid) * step, seen.grid)
     variances = (
         _THRESHOLD
         / strength**0.5

@@ -53,6 +53,7 @@ class RichardsonLucy:
         np.subtract(image, background, out=frame, where=True if used is None else used)
         typical = max(float(frame.mean()), 1e-3 * float(frame.max()), 1e-25)
         self._back_project()
+        self._work += _UNSEEN * typical
         self.excess = self._work * self._scale
         self._scale *= _STEP
         # A start on the noise's scale lets dark places move either way.

@@ -81,7 +81,7 @@ class Observation:
         shown = scene[self.frame]
         if self._rim:
             # The rim had no say in the scene, so it gets back all that it showed beyond that.
-            returned = np.choose(self.states, np.float32([_GRAIN_KEPT, 0, 0, 1]))
+            returned = np.choose(self.states, np.array([_GRAIN_KEPT, 0, 0, 1], np.float32))
             shown = shown + returned * (self.data - self.blurred(scene)[self.frame])
         picture: FloatArray = np.multiply(shown, self.calibration.noise, dtype=self._dtype)
         picture += self._level
