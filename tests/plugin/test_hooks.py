@@ -124,7 +124,7 @@ def test_every_public_image_opens(viewer, real_data):
         "formats/multi-channel-z-series.ome.tif": (3, (5, 167, 439), None),
         "formats/toxo.dv": (2, (17, 128, 128), (0.3, 0.13262, 0.13262)),
         "formats/xz-example.lif": (6, (512, 512), (0.102697, 0.102697)),
-        "levin09/im05_flit01.mat": (3, (255, 255), None),
+        "levin09/im05_flit01.mat": (3, (19, 19), None),
         "measured_psf/pycudadecon_psf.tif": (1, (61, 128, 128), None),
         "restoretools/satellite.mat": (3, (256, 256), None),
         "sdeconv/celegans.tif": (1, (316, 316), (0.042614, 0.042614)),

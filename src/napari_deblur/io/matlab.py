@@ -1,4 +1,4 @@
-"""MATLAB's `.mat` files: each numeric array is a scene."""
+"""MATLAB's `.mat` files: each numeric array is a scene, the largest first, so that an image precedes its kernel."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +19,8 @@ _HDF5_VERSION = 2
 
 def read(path: Path, *, lazy: bool) -> list[ImageData]:
     variables = _hdf5_variables if matlab.matfile_version(path)[0] == _HDF5_VERSION else _classic_variables
-    return [_scene(array, scene_name(path, name)) for name, array in variables(path) if array.dtype.kind in "biuf"]
+    scenes = [_scene(array, scene_name(path, name)) for name, array in variables(path) if array.dtype.kind in "biuf"]
+    return sorted(scenes, key=lambda scene: -scene.array.size)
 
 
 def _is_wanted(path: Path, shape: Shape, kind: str) -> bool:
