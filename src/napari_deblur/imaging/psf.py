@@ -44,13 +44,15 @@ class Psf:
         parameters: Mapping[str, Any] | None = None,
         diagnostics: Mapping[str, Any] | None = None,
     ) -> None:
-        weights = _normalised(array)
+        weights, total = _normalised(array)
+        # The camera offset of a measured PSF is given in the units it came in.
+        units = {"total": total} if name == "array" else {}
         vars(self).update(
             array=weights,
             spacing=checked_spacing(spacing, weights.ndim),
             name=name,
             parameters=dict(parameters or {}),
-            diagnostics=dict(diagnostics or {}),
+            diagnostics=units | dict(diagnostics or {}),
         )
 
     @property
@@ -68,7 +70,7 @@ class Psf:
         return f"Psf({self.name!r}, shape={self.shape}, spacing={self.spacing})"
 
 
-def _normalised(array: ArrayLike) -> FloatArray:
+def _normalised(array: ArrayLike) -> tuple[FloatArray, float]:
     try:
         given = np.asarray(array)
     except ValueError as error:
@@ -89,7 +91,7 @@ def _normalised(array: ArrayLike) -> FloatArray:
     if abs(total - 1) > 1e-13:
         weights /= total
     weights.flags.writeable = False
-    return weights
+    return weights, float(total)
 
 
 def checked_spacing(spacing: Sequence[float] | float | None, ndim: int) -> tuple[float, ...] | None:

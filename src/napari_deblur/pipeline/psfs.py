@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_deblur import progress
@@ -67,7 +66,7 @@ def channel_psfs(
     for channel, source in enumerate(sources):
         with progress.stage(channel / len(sources), (channel + 1) / len(sources)):
             if not isinstance(source, str):
-                psfs.append(_given(source))
+                psfs.append(source if isinstance(source, Psf) else Psf(source))
             elif parse_model(source)[0] == BLIND:
                 psfs.append(_estimated(source, subject, channel if len(sources) > 1 else None))
             else:
@@ -95,13 +94,6 @@ def _psfs_wanted(text: str, subject: _Subject, instruments: Sequence[Mapping[str
         return subject.layout(subject.rank).channels if "C" in letters and "S" not in letters else 1
     used = [{key: each.get(key) for key in lookup("psf", name).options} for each in instruments]
     return 1 if all(each == used[0] for each in used) else len(used)
-
-
-def _given(source: Any) -> Psf:
-    if isinstance(source, Psf):
-        return source
-    normalised = Psf(source)
-    return Psf(normalised.array, diagnostics={"total": float(np.sum(source, dtype=np.float64))})
 
 
 def _estimated(text: str, subject: _Subject, channel: int | None) -> Psf:

@@ -1,12 +1,13 @@
 """`restore`: the one way from an image and a PSF to a result."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from napari_deblur import progress
 from napari_deblur.arrays import AnyArray
-from napari_deblur.errors import warn
+from napari_deblur.errors import DeblurError, warn
 from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline import eager
 from napari_deblur.pipeline.job import Job, plan
@@ -93,6 +94,8 @@ def result_of(job: Job, image: AnyArray, reports: Sequence[Sequence[Restored]]) 
     """The result of a finished job, from the reports of the tiles of each plane."""
     planes = [tiles for tiles, plane in zip(reports, job.planes, strict=True) if plane.psf is not None]
     counts = [sum(tile.diagnostics.get("missing", 0) for tile in tiles) for tiles in planes]
+    if sum(counts) == len(planes) * math.prod(job.layout.plane_shape):
+        raise DeblurError("The image has no finite pixel: all are NaN or infinite.")
     cautions = [missing_note(sum(counts))] if any(counts) else []
     cautions += [tiles[0].diagnostics["seams"] for tiles in planes if "seams" in tiles[0].diagnostics][:1]
     for caution in cautions:

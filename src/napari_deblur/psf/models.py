@@ -55,6 +55,6 @@ def make_psf(
     values = strategy.check(known | written | options)
     ndim = ndim or (len(spacing) if spacing is not None else 2)
     made = strategy.run(options=values, ndim=ndim, spacing=checked_spacing(spacing, ndim))
-    psf = made if isinstance(made, Psf) else Psf(made)
+    psf = made if isinstance(made, Psf) else Psf(made, name=name)
     parameters = strategy.defaults | values | psf.parameters
     return Psf(psf.array, psf.spacing, name=name, parameters=parameters, diagnostics=psf.diagnostics)
