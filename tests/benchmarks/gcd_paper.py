@@ -10,7 +10,9 @@ import numpy as np
 from papers import seconds, table
 
 import napari_deblur as nd
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.sylvester import sylvester_matrix
+from napari_deblur.linalg.sylvester_qr import triangular_factor
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from gcd_examples import ROW_KERNEL, SQUARE_KERNEL, degraded, picture
@@ -56,16 +58,20 @@ def pair(degree):
     return np.array([np.convolve(ROW_KERNEL, 255 * rng.random(degree - 5)) for _ in range(2)])
 
 
+@one_blas_thread()
 def growth():
     degrees = [250, 500, 1000, 2000]
     runs = {
         "MSGCD": lambda rows: nd.linalg.polynomial_gcd(rows, "sylvester-qr"),
-        "dense QR alone": lambda rows: np.linalg.qr(sylvester_matrix(rows), "r"),
+        "its triangularisation": lambda rows: triangular_factor(rows, 0.01),
+        "a dense QR in its place": lambda rows: np.linalg.qr(sylvester_matrix(rows), "r"),
     }
     rows = []
     for name, run in runs.items():
-        times = [seconds(run, pair(degree), rounds=2) for degree in degrees]
-        rows.append([name, *(f"{taken:.3f}" for taken in times), f"{np.log2(times[-1] / times[-2]):.1f}"])
+        times = [seconds(run, pair(degree), rounds=1 if "dense" in name else 3) for degree in degrees]
+        rows.append(
+            [name, *(f"{taken:.3f}" for taken in times), f"{np.polyfit(np.log(degrees), np.log(times), 1)[0]:.1f}"]
+        )
     table("Seconds against the degree n", ["n", *degrees, "exponent"], rows)
 
 

@@ -18,10 +18,10 @@ from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.registry import register
 
 _LONGEST_EXACT = 2200
-# A free-form kernel also fits quirks of the scene, so it must beat a trusted model by this, in nats a frequency.
-_FREE_FORM_MARGIN = 0.016
-# Fitted to a sharp scene's texture, it keeps a heavy centre.
-_FREE_FORM_PEAK = 0.2
+# A free-form kernel also fits quirks of the scene, so it must beat the model by this, in nats a frequency.
+_LEAD_OVER_A_BLUR, _LEAD_OVER_LITTLE_BLUR = 0.016, 0.002
+# Fitted to the texture of a sharp scene, it keeps a centre at least this heavy.
+_TEXTURE_PEAK = 0.15
 
 
 @register("estimator", "auto")
@@ -50,10 +50,12 @@ def auto(image: FloatArray, *, max_size: MaxSize = None, spacing: Sequence[float
 
 
 def _explains_better(free: Psf, modelled: Psf, search: ParametricSearch) -> bool:
-    trust = modelled.diagnostics["confidence"]
-    if modelled.array.max() == 1 and trust > 0.5 and free.array.max() > _FREE_FORM_PEAK:
-        return False
-    return bool(search.cost_of(free.array) < search.cost_of(modelled.array) - _FREE_FORM_MARGIN * trust)
+    lead = search.cost_of(modelled.array) - search.cost_of(free.array)
+    trust, peak = modelled.diagnostics["confidence"], free.array.max()
+    if modelled.array.max() < 2 * peak:
+        return bool(lead > _LEAD_OVER_A_BLUR * trust)
+    # No model fits a winding trace, so under shake the best of them is little blur or none.
+    return bool(lead > _LEAD_OVER_LITTLE_BLUR and (peak < _TEXTURE_PEAK or trust < 0.5))
 
 
 def _exact(image: FloatArray, max_size: int | None) -> Psf | None:

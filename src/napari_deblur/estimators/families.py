@@ -88,7 +88,8 @@ def oval_gaussian(round_fit: FloatArray, max_size: int) -> Family:
 
 def defocus(max_size: int) -> Family:
     def options(numbers: FloatArray) -> dict[str, Any]:
-        return {"radius": float(np.clip(numbers[0], 0.5, max_size / 2))}
+        # A float32 has an exact square, so the rim cannot round to just outside the disk.
+        return {"radius": float(np.float32(np.clip(numbers[0], 0.5, max_size / 2)))}
 
     return Family(
         "disk",

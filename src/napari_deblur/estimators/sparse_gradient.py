@@ -26,8 +26,10 @@ _ZOOM = math.sqrt(2)
 _NOISE_LEFT_BY_SMOOTHING = 0.6
 # The edges of a sharp picture are about this soft, in px. The fit cannot tell that from blur.
 _SCENE_SIGMA = 0.7
-_FAINT, _HALO, _LEAST_ISLAND = 0.03, 0.07, 0.03
-_SHARP_PEAK = 0.5
+_SPECKLE_SIGMA = 0.45
+_FAINT, _HALO = 0.03, 0.07  # shares of the kernel's peak
+_HEAVIEST_HALO, _LEAST_ISLAND = 0.003, 0.03  # shares of its sum
+_SHARP_PEAK = 0.4
 # The gain in likelihood over no blur, in nats a frequency, that earns a confidence of 63%.
 _FAIR_EVIDENCE = 0.02
 
@@ -113,14 +115,16 @@ def _main_islands(kernel: FloatArray, level: float) -> BoolArray:
 
 
 def _without_scene_softness(kernel: FloatArray) -> FloatArray:
+    """`kernel` deconvolved by the softness of a sharp scene, less the speckle which that raises."""
     target = ndimage.gaussian_filter(kernel, _SCENE_SIGMA, mode="constant")
-    return nonnegative_kernel(kernel, gaussian(sigma=_SCENE_SIGMA * math.sqrt(2)), target, steps=12)
+    thinned = nonnegative_kernel(kernel, gaussian(sigma=_SCENE_SIGMA * math.sqrt(2)), target, steps=12)
+    return ndimage.gaussian_filter(thinned, _SPECKLE_SIGMA)
 
 
 def _without_halo(kernel: FloatArray) -> FloatArray:
     """The faint glow around the trace comes from the scene's texture, and restoring with it would ring."""
     nearby = ndimage.gaussian_filter(kernel, 0.8)
-    faded = kernel * np.clip(nearby / nearby.max() / _HALO - 0.5, 0, 1)
+    faded = kernel * np.clip(nearby / min(_HALO * nearby.max(), _HEAVIEST_HALO) - 0.5, 0, 1)
     return _centred(faded * _main_islands(faded, 0))
 
 
