@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 from napari.components import ViewerModel
 
 import napari_deblur as nd
+from napari_deblur.io.recipe import Recipe
+from napari_deblur.plugin.excerpt import Excerpt
 from napari_deblur.plugin.regions import capped, offset_in, resized, sides, visible_region, whole, within
+from napari_deblur.plugin.source import Source
 
 SHAPES = st.lists(st.integers(1, 3000), min_size=1, max_size=4)
 
@@ -41,3 +44,14 @@ def test_a_capped_region_is_within_its_budget_and_its_image(shape, budget):
     assert 1 <= math.prod(sides(region)) <= budget
     assert within(region, whole(shape)) == region
     assert math.prod(shape) > budget or region == whole(shape)
+
+
+def test_an_excerpt_keeps_the_focus_of_a_deep_psf_and_the_psf_of_its_channel():
+    deep = [nd.make_psf("gaussian", sigma=(z, 2, 2)) for z in (1, 1.5)]
+    deep = [nd.Psf(np.pad(psf.array, [(20, 20), (15, 15), (15, 15)])) for psf in deep]
+    source = Source.of(ViewerModel().add_image(np.zeros((2, 40, 64, 64)), axis_labels=tuple("czyx")))
+    excerpt = Excerpt.of(source, Recipe(deep), deep, np.s_[1:2, 0:1, 10:30, 40:64])
+    assert (excerpt.core, excerpt.window) == (np.s_[1:2, 0:7, 10:30, 40:64], np.s_[1:2, 0:23, 2:38, 24:64])
+    (psf,) = excerpt.psfs
+    assert psf.array.size < deep[1].array.size / 20
+    assert psf.array[tuple(size // 2 for size in psf.shape)] == pytest.approx(deep[1].array.max(), rel=0.06)

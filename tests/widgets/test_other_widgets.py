@@ -56,6 +56,7 @@ def test_make_psf_measures_beads_through_the_stack(viewer, dock, finish):
     widget = dock("Make PSF")
     widget.psf.set_text("blind:method=beads", {})
     widget.region.box.value = "visible"
+    viewer.scene.camera.zoom = 0.5
     assert finish(widget.bar) != "error", widget.status.text
     peak = 1 / ((2 * np.pi) ** 1.5 * 2 * 1.5**2)
     assert viewer.layers["beads PSF"].data.max() == pytest.approx(peak, rel=0.05)

@@ -1,5 +1,6 @@
 """A small part of an image, restored by itself for a quick look."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,18 +13,34 @@ from napari_deblur.io.recipe import Recipe
 from napari_deblur.plugin.regions import capped, resized, sides, within
 from napari_deblur.plugin.restoration import Restoration, flat_fielded, restored
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.widths import fwhm
 
 _MOST_PIXELS = {1: 576**2, 2: 576**2, 3: 112**2}
 _MOST_VOXELS = 24 * 112**2
 # Around the plane on screen, so many are kept so that the slider can move a little with no new run.
 _PLANES = 7
 _MARGINS = {1: 24, 2: 24, 3: 8}
+_KEPT_LIGHT = 0.95
 
 
 def focus(region: Region, rank: int, shape: Shape) -> Region:
     """The middle of `region`, as much as a PSF of `rank` axes can be undone on in a moment."""
     is_volume = sum(side > 1 for side in sides(region)) > 2
     return resized(region, capped(sides(region), _MOST_VOXELS if is_volume else _MOST_PIXELS[rank]), shape)
+
+
+def _near_focus(psf: Psf) -> Psf:
+    """A 3D PSF without the far haze, which comes from planes that an excerpt lacks and would take most of its time."""
+    middle, reach = psf.shape[0] // 2, max(_MARGINS[3], math.ceil(2 * fwhm(psf.array)[0]))
+    if psf.ndim < 3 or reach >= middle:
+        return psf
+    weights = psf.array[middle - reach : middle + reach + 1]
+    offsets = [np.abs(np.arange(size) - size // 2) for size in weights.shape[1:]]
+    rings = np.maximum.outer(*offsets)
+    enclosed = np.cumsum(np.bincount(rings.ravel(), np.abs(weights).sum(0).ravel()))
+    radius = np.searchsorted(enclosed, _KEPT_LIGHT * enclosed[-1])
+    weights = weights[:, offsets[0] <= radius][:, :, offsets[1] <= radius]
+    return Psf(weights, psf.spacing, name="excerpt", parameters=psf.parameters, diagnostics=psf.diagnostics)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +64,12 @@ class Excerpt:
         kept = resized(region, core, source.shape)
         read = resized(kept, window, source.shape)
         part = source.cropped(read)
-        return cls(part.holding(np.asarray(part.image.array)), source.channels_in(read, psfs), kept, read)
+        return cls(
+            part.holding(np.asarray(part.image.array)),
+            tuple(map(_near_focus, source.channels_in(read, psfs))),
+            kept,
+            read,
+        )
 
     def restored(self, recipe: Recipe) -> Restoration:
         """The core, restored by the method and options of `recipe`."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_deblur.arrays import FloatArray
+from napari_deblur.imaging.boundary import BOUNDARIES, Boundary
 from napari_deblur.imaging.periodogram import periodogram
 from napari_deblur.pipeline.blur import blur
 from napari_deblur.pipeline.checks import clean_plane
@@ -12,6 +13,7 @@ from napari_deblur.plugin.contrast import sampled
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.regions import resized, whole
 from napari_deblur.plugin.restoration import Restoration, flat_fielded
+from napari_deblur.registry import lookup
 
 _SPECTRUM_SIDE = 384
 _SMALLEST_SIDE = 8
@@ -47,6 +49,14 @@ def spectra(done: Restoration) -> Spectra | None:
     return Spectra(frequency, np.sqrt(before.power[kept]), np.sqrt(after.power[kept]))
 
 
+def _boundary(done: Restoration) -> Boundary:
+    """The one that the method assumed. What it solved for beyond the frame is not kept, so a mirror stands in."""
+    if not lookup("method", done.recipe.method).keeps_shape:
+        return "zero"
+    used = done.parameters.get("boundary")
+    return next((name for name in BOUNDARIES if name == used != "unknown"), "half-sample")
+
+
 def residual(done: Restoration) -> tuple[LayerData, float]:
     """The image minus the result blurred again, and its root mean square. Of a lazy image, only the middle."""
     source, result, psfs = flat_fielded(done.source, done.recipe), done.image.array, done.psfs
@@ -57,7 +67,9 @@ def residual(done: Restoration) -> tuple[LayerData, float]:
         ]
         region = resized(whole(source.shape), wanted, source.shape)
         source, result, psfs = source.cropped(region), result[region], source.channels_in(region, psfs)
-    difference = np.asarray(source.image.array) - blur(np.asarray(result), psfs, axes=source.image.axes)
+    difference = np.asarray(source.image.array) - blur(
+        np.asarray(result), psfs, _boundary(done), axes=source.image.axes
+    )
     values = sampled(difference)
     spread = float(np.sqrt(np.mean(values**2))) if values.size else 0.0
     reach = _RESIDUAL_RANGE * spread or 1.0

@@ -87,7 +87,7 @@ def labelled(text: str, tip: str, control: QWidget, *after: QWidget) -> QWidget:
 
 
 class Fold(Column):
-    """A heading that opens to show its widgets. Unlike superqt's, it follows content that changes height."""
+    """A heading that opens to show its widgets."""
 
     def __init__(self, title: str, tip: str, *widgets: QWidget, weight: str = "bold") -> None:
         super().__init__()

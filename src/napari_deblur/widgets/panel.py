@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from napari.utils.theme import get_theme
+from vispy.gloo import get_current_canvas
 
 from napari_deblur.io.recipe import Recipe
 from napari_deblur.plugin.layers import recipe_for
@@ -14,6 +15,12 @@ from napari_deblur.widgets.psf_details import PsfDetails
 from napari_deblur.widgets.status import RunBar
 
 
+def _make_canvas_current(_event: object) -> None:
+    """napari 0.9 frees a removed layer in whichever OpenGL context is current, and on Mesa a later draw crashes."""
+    if (canvas := get_current_canvas()) is not None:
+        canvas.set_current()
+
+
 class Panel(Page):
     """An image, a PSF for it, and a button that starts work. Subclasses lay these out and define `start`."""
 
@@ -21,6 +28,7 @@ class Panel(Page):
         super().__init__()
         # napari's proxy changes the warning filters at each access, which is not safe beside a worker thread.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.viewer.layers.events.removing.connect(_make_canvas_current)
         self.image = ImageBox(self.viewer)
         self.details = PsfDetails(self.viewer, self.image, psf_kinds, psf_label)
         self.psf = self.details.chooser

@@ -54,7 +54,7 @@ class Preview(Column):
 
     def __init__(self, viewer: Any, images: ImageBox, memo: PsfMemo, job: Callable[[], tuple[Source, Recipe]]) -> None:
         super().__init__()
-        self._memo, self._job = memo, job
+        self._images, self._memo, self._job = images, memo, job
         self._picture = PreviewLayer(viewer)
         self._excerpt: Excerpt | None = None
         self._asked: Region | None = None
@@ -77,7 +77,7 @@ class Preview(Column):
         camera, dims = viewer.scene.camera.events, viewer.dims.events
         for event in (camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay):
             event.connect(self._schedule)
-        viewer.layers.events.removed.connect(self._on_removed)
+        viewer.layers.events.removed.connect(self._on_removed, position="last")
 
     def restart(self) -> None:
         """The image or its PSF has changed."""
@@ -165,5 +165,5 @@ class Preview(Column):
         self.failed.emit(message)
 
     def _on_removed(self, event: Any) -> None:
-        if event.value is self._picture.layer:
+        if event.value is self._picture.layer or self._images.value is None:
             self.switch.setChecked(False)

@@ -12,8 +12,6 @@ LAYER_NAME = "Deblur preview"
 
 
 class PreviewLayer:
-    """It has no outline: in napari 0.9 on Mesa, removing a layer that shows its bounding box crashes a later draw."""
-
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self.layer: Any = None
@@ -46,6 +44,7 @@ class PreviewLayer:
         active = layers.selection.active
         mode = None if active is None else active.mode
         self.layer = make_layer(layer_data)
+        self.layer.bounding_box.update({"points": False, "line_color": "orange", "visible": True})
         layers.insert(max(at for at, layer in enumerate(layers) if isinstance(layer, Image)) + 1, self.layer)
         if active is not None:
             layers.selection.active = active
