@@ -53,7 +53,7 @@ def call(name, member):
 
 def allowed(option):
     low, high = option.range.minimum, option.range.maximum
-    limits = [f"≥ {low:g}"] * (low is not None) + [f"≤ {high:g}"] * (high is not None)
+    limits = [f"{sign} {limit:g}" for sign, limit in (("≥", low), ("≤", high)) if limit is not None]
     return ", ".join(filter(None, [*(f"`{choice}`" for choice in option.choices), *limits, option.unit]))
 
 

@@ -49,6 +49,21 @@ def test_noise_that_shares_the_blur_is_not_taken_for_scene():
     assert nd.restore(image, psf).image[flat].std() < image[flat].std()
 
 
+@pytest.mark.parametrize("stored", [np.round, np.asarray], ids=["8-bit", "no noise"])
+@pytest.mark.parametrize("scene", ["portrait", "cat", "points"])
+def test_a_scene_under_gaussian_blur_is_not_taken_for_correlated_noise(scene, stored):
+    sharp = scenes.spots((160, 160), 40, width=0) if scene == "points" else PLANES[scene][:160, :160]
+    assert estimate_noise(stored(nd.blur(255 * sharp, BLURS["gaussian"])), BLURS["gaussian"]) < 0.4
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("number", [64, 66, 68])
+def test_the_noise_of_a_ct_slice_is_that_of_its_flat_parts(real_data, number):
+    image = nd.io.read(real_data / f"xray_catphan_cbct/Head_20190814_{number}.dcm")[0].array
+    noise = estimate_noise(image.astype(np.float32), np.asarray(nd.make_psf("gaussian:sigma=1")))
+    assert noise == pytest.approx(image[200:240, 200:240].std(), rel=0.4)
+
+
 def test_an_error_in_the_psf_counts_as_noise():
     psf = scenes.shake(19, 1)
     problem = scenes.with_read_noise(PLANES["portrait"], psf, 0.002)

@@ -2,6 +2,7 @@ import re
 import runpy
 from pathlib import Path
 
+import npe2
 import pytest
 from registries import own_registry  # noqa: F401
 
@@ -22,6 +23,7 @@ def anchors(page):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     from napari.components import ViewerModel
 
+    npe2.PluginManager.instance().discover()
     monkeypatch.chdir(tmp_path)
     names = {"viewer": ViewerModel(), "__name__": "manual"}
     for example in examples(page):

@@ -7,6 +7,8 @@ from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.imaging.noise import pixel_noise
 
 _NOISE_MULTIPLE = 5
+# In an image without noise, steps below this share of its range are rounding errors.
+_LEAST_STEP = 1e-4
 _LEAST_STEEPNESS = 1.5
 _LEAST_SATURATED = 6
 
@@ -21,7 +23,7 @@ def without_spikes(image: FloatArray, psf: FloatArray) -> tuple[FloatArray, Bool
     outline = np.pad(psf, 2)
     step, spread, _ = _relief(outline, np.nonzero(outline >= 0.2 * outline.max()))
     steepness = max(_LEAST_STEEPNESS, 2 * float(np.max(step / (np.abs(spread) + 1e-12))))
-    least_step = _NOISE_MULTIPLE * pixel_noise(image)
+    least_step = max(_NOISE_MULTIPLE * pixel_noise(image), _LEAST_STEP * float(np.ptp(image[..., ::5])))
     jumps = np.abs(np.diff(image, axis=int(np.argmax(image.shape)), prepend=np.float32(np.inf))) > least_step
     suspects = np.nonzero(jumps)
     found = np.zeros(len(suspects[0]), bool)

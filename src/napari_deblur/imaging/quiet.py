@@ -10,14 +10,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.imaging import fourier
 
 _PATCH = 32
 _MOST_PATCHES = 400
 _LEAST_PATCHES = 16
-_QUIET_SHARE = 0.3
+# The very quietest may be partly masked, so they are passed over.
+_QUIET_RANKS = (0.1, 0.4)
 _LOW, _MIDDLE = 0.4, 0.8
+_MOST_KURTOSIS = 4.0
 _RING_WIDTH = 0.2
 # From the low radius to the middle one, a scene's power falls at least this much before it is blurred.
 _SCENE_FALL = 4.0
@@ -45,7 +47,11 @@ def quiet_noise(image: FloatArray, psf: FloatArray, radii: FloatArray) -> FloatA
         return float(spectrum[np.abs(radius - min(at, 2.6)) < _RING_WIDTH / 2 * (1 + at)].mean())
 
     busyness = powers[:, (radius > 0.3) & (radius < 1.6)].mean(axis=1)
-    quiet = powers[busyness <= np.quantile(busyness, _QUIET_SHARE)].mean(axis=0)
+    even = np.flatnonzero(_is_even(patches))
+    if len(even) < _LEAST_PATCHES:
+        return None
+    first, last = (round(share * len(even)) for share in _QUIET_RANKS)
+    quiet = powers[even[np.argsort(busyness[even])[first:last]]].mean(axis=0)
     in_plane = psf.reshape(-1, *psf.shape[-2:]).sum(axis=0)
     passed = fourier.power(fourier.transfer_function(in_plane, (_PATCH, _PATCH)))
     scene_fall = _SCENE_FALL * min(ring(passed, _LOW) / (ring(passed, _MIDDLE) + 1e-12), 2)
@@ -57,3 +63,11 @@ def quiet_noise(image: FloatArray, psf: FloatArray, radii: FloatArray) -> FloatA
     if noise_share < 0.4:
         return None
     return np.array([min(ring(quiet, max(at, _MIDDLE)), noise_share * middle) for at in radii])
+
+
+def _is_even(patches: FloatArray) -> BoolArray:
+    """Which patches have their power spread as noise has. That of an edge or a point lies in a few pixels."""
+    steps = patches[..., 2:] - patches[..., :-2]
+    squares = np.square(steps - steps.mean(axis=(1, 2), keepdims=True))
+    even: BoolArray = np.square(squares).mean(axis=(1, 2)) < _MOST_KURTOSIS * np.square(squares.mean(axis=(1, 2)))
+    return even

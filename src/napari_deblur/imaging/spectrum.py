@@ -29,7 +29,9 @@ WEIGHTS = np.logspace(-8, 4, 73)
 
 _MIDDLE_KNOT = 7
 _TABLE_STEPS = 2000
-_ORDERS = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0]
+_ORDERS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
+# A steeper penalty would leave the low frequencies of a stack's missing cone free to ring across it.
+_VOLUME_ORDERS = (0.5, 1.0)
 _USUAL_SLOPE = -2.5
 _SLOPE_LIMITS = (-12.0, -0.25)
 _SLOPE_BEND = 1.0
@@ -37,11 +39,13 @@ _SLOPE_BEND = 1.0
 _MISFIT = 0.08
 # Coloured noise can mimic a scene. It is believed only if it removes this share of the misfit, and its
 # correlation length is at most this. Stacks are far less isotropic, which it would otherwise soak up.
-_COLOUR_LIMITS = (0.25, 2.0)
+_COLOUR_LIMITS = (0.4, 2.0)
 _VOLUME_COLOUR_LIMITS = (0.75, 1.1)
+_OUTLASTING = 10
 _MOST_CORRELATED = 0.6
 _WHITE_SHARE = 0.25
-_NEGLIGIBLE = 1e-14
+# Power below this share of the mean is rounding and the window's leakage.
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ class SpectralModel:
     scene: FloatArray
     white: float
     coloured: FloatArray
+    orders: Sequence[float] = _ORDERS
+    """Those that `best_penalty` chooses among."""
 
     def scene_at(self, radius: FloatArray) -> FloatArray:
         return tabulated(self.scene, radius)
@@ -102,7 +108,7 @@ class SpectralModel:
 
     def best_penalty(self, order: float | None = None) -> Penalty:
         """The penalty, of this order or any, with the least expected error."""
-        orders = _ORDERS if order is None else [order]
+        orders = self.orders if order is None else [order]
         errors = np.array([self.expected_errors(WEIGHTS, each) for each in orders])
         row, column = np.unravel_index(np.argmin(errors), errors.shape)
         return Penalty(float(WEIGHTS[column]), float(orders[row]))
@@ -128,20 +134,18 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
     evidence, longest = _VOLUME_COLOUR_LIMITS if is_volume(image.shape) else _COLOUR_LIMITS
     fit = _Fit(pools, unit, None if noise is None else noise**2 / unit, longest)
     best = fit.solve(fit.start())
-    if noise is None:
-        floor = best.x[-1]
+    floor = best.x[-1]
+    # Every instrument leaves some white noise, if only from rounding. An image with none was computed.
+    seek_colour = noise is None and floor > math.log(3 * _NEGLIGIBLE)
+    if seek_colour:
         for start in (np.r_[fit.start()[:-1], floor - 1, floor + 3, 0.7], np.r_[best.x, floor, 1.0, -6.0]):
             rival = fit.solve(start)
-            best = rival if rival.cost < (1 - evidence) * best.cost - 5 else best
+            if rival.cost < (1 - evidence) * best.cost - 5 and fit.shows_colour(rival.x):
+                best = rival
     scene, white, correlated, psf_error = (term * unit for term in fit.terms(best.x, KNOTS, _basis(KNOTS)))
 
-    quiet = None if noise is not None else quiet_noise(image, psf, KNOTS)
-    if (
-        quiet is not None
-        and quiet[-1] < quiet[0] / 2
-        and quiet[_MIDDLE_KNOT] > 1.5 * (white + correlated + psf_error)[_MIDDLE_KNOT]
-    ):
-        # The fit took correlated noise for scene.
+    quiet = quiet_noise(image, psf, KNOTS) if seek_colour else None
+    if quiet is not None and _was_taken_for_scene(quiet, white + correlated + psf_error, pools):
         refit = _Fit(pools, unit, tabulated(quiet, pools.radius) / unit, longest)
         scene = unit * refit.terms(refit.solve(refit.start()).x, KNOTS, _basis(KNOTS))[0]
         white, correlated, psf_error = quiet.min(), quiet - quiet.min(), 0 * quiet
@@ -149,7 +153,16 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
     # Under the scene, the correlated noise is only extrapolated. Letting it fade to nothing would have every
     # ripple at high frequencies restored as detail, so a share of it is taken as white.
     white = max(float(white), _WHITE_SHARE * float(correlated[0]))
-    return SpectralModel(pools, scene, white, (1 - _WHITE_SHARE) * correlated + psf_error)
+    coloured = (1 - _WHITE_SHARE) * correlated + psf_error
+    return SpectralModel(pools, scene, white, coloured, _VOLUME_ORDERS if is_volume(image.shape) else _ORDERS)
+
+
+def _was_taken_for_scene(quiet: FloatArray, fitted: FloatArray, pools: Periodogram) -> bool:
+    """Whether the `quiet` patches show correlated noise well above the `fitted` noise."""
+    # An even texture is silenced at the PSF's zeros, which noise would fill.
+    judged = (pools.count >= 20) & (pools.radius < 1.6)
+    fills_zeros = np.all(pools.power[judged] > 0.3 * tabulated(quiet, pools.radius[judged]))
+    return bool(fills_zeros and quiet[-1] < quiet[0] / 2 and quiet[_MIDDLE_KNOT] > 1.5 * fitted[_MIDDLE_KNOT])
 
 
 def _share_that_fits(noise: FloatArray, pools: Periodogram) -> float:
@@ -195,6 +208,16 @@ class _Fit:
         white, level, length, error = np.r_[unknowns, [-np.inf, 0, -np.inf][len(unknowns) - len(KNOTS) - 1 :]][-4:]
         white = float(np.exp(white)) if self._white is None else self._white + _NEGLIGIBLE
         return scene, white, np.exp(level - (length * radius) ** 2), np.exp(error) * scene
+
+    def shows_colour(self, unknowns: FloatArray) -> bool:
+        """Whether the coloured noise stands out where the blur has silenced a scene of the same spectrum.
+
+        If it does not, it only fades as the blur does, and is the scene under another name.
+        """
+        scene, white, correlated, psf_error = self.terms(unknowns, self._pools.radius, self._basis)
+        stands_out = correlated + psf_error > self._pools.passed * scene + white
+        outlasts_blur = correlated > _OUTLASTING * self._pools.passed * correlated.max()
+        return bool(np.any(stands_out & (outlasts_blur | (psf_error > correlated))))
 
     def _residuals(self, unknowns: FloatArray) -> FloatArray:
         scene, white, correlated, psf_error = self.terms(unknowns, self._pools.radius, self._basis)

@@ -129,6 +129,6 @@ def _held_out_stop(
         losses.append(float(np.mean(weights * (solver.predict()[where] - measured) ** 2)))
         solver.correct()
         # Misfit that noise does not explain is a wrong PSF's, and gains smaller than a share of it are not real.
-        good_enough = min(losses) + tolerance * max(min(losses) - noise_loss, 0)
+        good_enough = min(losses) + tolerance * max(min(losses) - 1.2 * noise_loss, 0)
         best = next(index for index, loss in enumerate(losses) if loss <= good_enough)
     return best + 1, losses

@@ -73,11 +73,11 @@ def disk(*, radius: Annotated[float, Range(0, 2000), Unit("px")] = 3.0) -> Float
     y, x = np.minimum(np.abs(edges), radius)[:, None], np.minimum(np.abs(edges), radius)
 
     def under_arc(end: FloatArray) -> FloatArray:
-        area: FloatArray = 0.5 * (end * np.sqrt(radius**2 - end**2) + radius**2 * np.arcsin(end / radius))
+        area: FloatArray = 0.5 * (end * np.sqrt((radius - end) * (radius + end)) + radius**2 * np.arcsin(end / radius))
         return area
 
     # The disk's area in the rectangle from its centre to (y, x): a box, then a part bounded by the arc.
-    arc_start = np.minimum(x, np.sqrt(radius**2 - y**2))
+    arc_start = np.minimum(x, np.sqrt((radius - y) * (radius + y)))
     areas = (y * arc_start + under_arc(x) - under_arc(arc_start)) * np.outer(np.sign(edges), np.sign(edges))
     weights: FloatArray = np.diff(np.diff(areas, axis=0), axis=1)
     weights[weights < 1e-12 * radius**2] = 0
