@@ -9,6 +9,7 @@ from scipy import linalg
 
 from napari_deblur import parallel, progress
 from napari_deblur.arrays import FloatArray
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.cache import reused
 from napari_deblur.linalg.toeplitz import toeplitz_matrix
 from napari_deblur.registry import register
@@ -116,6 +117,7 @@ def smooth_inverse(h: FloatArray, m: int, damping: float) -> BandedInverse:
     return BandedInverse(n, (_transposed_blur(h, n), *_substitutions(linalg.cholesky_banded(bands, lower=True).T)))
 
 
+@one_blas_thread()
 def _triangular_factor(h: FloatArray, m: int, damping: float) -> FloatArray:
     """R of [Hᵀ; √λ I] = QR, with row i holding R[i, i], R[i, i + 1], ... It runs on past column m."""
     taps, block = len(h), max(_QR_BLOCK, len(h))

@@ -15,6 +15,7 @@ from scipy import linalg
 
 from napari_deblur import progress
 from napari_deblur.arrays import FloatArray
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.cache import reused
 
 # A kernel that was stored as float32 has spurious terms of about this relative size.
@@ -45,6 +46,7 @@ class KroneckerSum:
 
 
 @reused
+@one_blas_thread()
 def nearest_kronecker_sum(kernel: FloatArray, terms: int | None, *grams: FloatArray) -> KroneckerSum:
     """The best sum of at most `terms` terms, or for None the exact one.
 
