@@ -14,19 +14,20 @@ import napari_deblur as nd
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import scenes
 
-SHAPE, TILE_SHAPE = (48, 512, 512), (48, 256, 256)
+SHAPE, TILE_SHAPE = (24, 512, 512), (24, 256, 256)
 MOST_COST, MOST_DIFFERENCE, MOST_DECIBELS = 1.6, 0.005, 0.1
 
 
 def timed(image, psf, method, **options):
-    start = time.perf_counter()
-    return nd.restore(image, psf, method, **options).image, time.perf_counter() - start
+    """The result and the core-seconds that it took, which other programs disturb less than they do the clock."""
+    start = time.process_time()
+    return nd.restore(image, psf, method, **options).image, time.process_time() - start
 
 
 def main(methods):
     psf = scenes.defocus_stack()
     shape = tuple(size + taps - 1 for size, taps in zip(SHAPE, psf.shape, strict=True))
-    problem = scenes.with_photon_noise(scenes.spots(shape, 3000) + 0.15 * scenes.membranes(shape), psf, 1000)
+    problem = scenes.with_photon_noise(scenes.spots(shape, 2000) + 0.15 * scenes.membranes(shape), psf, 1000)
     image, held = problem.blurred.astype(np.float32), True
     print(f"{SHAPE} in tiles of {TILE_SHAPE}, PSF {psf.shape}")
     for method in methods:
@@ -36,8 +37,9 @@ def main(methods):
         cost, difference = tiled_seconds / whole_seconds, np.linalg.norm(tiled - whole) / np.linalg.norm(whole)
         decibels = problem.gain(tiled) - problem.gain(whole)
         print(
-            f"{method:16} whole {whole_seconds:5.1f} s, tiled {cost:.2f} times that; "
-            f"they differ by {difference:.2%} and {decibels:+.3f} dB",
+            f"{method:16} whole {whole_seconds:5.1f} core-seconds, tiled {cost:.2f} times that "
+            f"({image.size / tiled_seconds / 1e6:.3g} Mvoxel a core-second); "
+            f"they differ by {difference:.2%} and {decibels:+.3f} dB of {problem.gain(whole):.1f}",
             flush=True,
         )
         held &= cost <= MOST_COST and difference <= MOST_DIFFERENCE and abs(decibels) <= MOST_DECIBELS
