@@ -26,8 +26,9 @@ def test_a_real_picture_goes_to_the_estimator_that_explains_it(kernel, estimator
     assert 0.4 < psf.diagnostics["confidence"] <= 1
 
 
-def test_a_sharp_image_gets_the_identity():
-    psf = nd.estimate_psf(picture(150, 150), max_size=15)
+@pytest.mark.parametrize("image", [picture(150, 150), np.pad(np.ones((20, 20)), 22)], ids=["photograph", "square"])
+def test_a_sharp_image_gets_the_identity(image):
+    psf = nd.estimate_psf(image, max_size=15)
     assert psf.array.max() == 1
     assert "sharp" in psf.diagnostics["summary"]
 

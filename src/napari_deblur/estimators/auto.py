@@ -20,8 +20,7 @@ from napari_deblur.registry import register
 _LONGEST_EXACT = 2200
 # A free-form kernel also fits quirks of the scene, so it must beat the model by this, in nats a frequency.
 _LEAD_OVER_A_BLUR, _LEAD_OVER_LITTLE_BLUR = 0.016, 0.002
-# Fitted to the texture of a sharp scene, it keeps a centre at least this heavy.
-_TEXTURE_PEAK = 0.15
+_LITTLE_BLUR_PEAK = 0.2
 
 
 @register("estimator", "auto")
@@ -50,12 +49,13 @@ def auto(image: FloatArray, *, max_size: MaxSize = None, spacing: Sequence[float
 
 
 def _explains_better(free: Psf, modelled: Psf, search: ParametricSearch) -> bool:
+    if free.diagnostics.get("rings"):
+        return False
     lead = search.cost_of(modelled.array) - search.cost_of(free.array)
-    trust, peak = modelled.diagnostics["confidence"], free.array.max()
-    if modelled.array.max() < 2 * peak:
-        return bool(lead > _LEAD_OVER_A_BLUR * trust)
+    if modelled.array.max() < max(_LITTLE_BLUR_PEAK, free.array.max()):
+        return bool(lead > _LEAD_OVER_A_BLUR * modelled.diagnostics["confidence"])
     # No model fits a winding trace, so under shake the best of them is little blur or none.
-    return bool(lead > _LEAD_OVER_LITTLE_BLUR and (peak < _TEXTURE_PEAK or trust < 0.5))
+    return lead > _LEAD_OVER_LITTLE_BLUR
 
 
 def _exact(image: FloatArray, max_size: int | None) -> Psf | None:

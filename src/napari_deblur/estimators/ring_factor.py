@@ -5,6 +5,7 @@ edges gives the kernel's outer ring. Given the rings so far, the next row of the
 ring: B₁ = F₀P₁ + F₁P₀. So each step fits the kernel to the four edges of the image, one row deeper.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -142,8 +143,8 @@ def _fit(image: FloatArray, kernel: FloatArray, depth: int, damping: float) -> _
         spare += remainders.size - scenes.size
         for scene, left in zip(scenes.reshape(2, *scene_shape), remainders, strict=True):
             shifted = np.zeros((kernel.size, kept[0] + len(order), kept[1]))
-            for (down, right), tap in np.ndenumerate(order):
-                shifted[tap, down : down + scene_shape[0], right : right + scene_shape[1]] = scene
+            for down, right in itertools.product(*map(range, order.shape)):
+                shifted[order[down, right], down : down + scene_shape[0], right : right + scene_shape[1]] = scene
             columns = shifted[:, : kept[0]].reshape(kernel.size, -1)
             curvature += columns @ divide(columns)[1].T
             slope += columns @ left

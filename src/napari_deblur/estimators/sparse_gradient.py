@@ -11,6 +11,7 @@ from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.estimators.blind import MaxSize, blind_psf, identity, sharp_psf, size_limit, studied_region
 from napari_deblur.estimators.power_spectrum import PowerSpectrum
 from napari_deblur.estimators.variational import fit_kernel, nonnegative_kernel
+from napari_deblur.imaging import fourier
 from napari_deblur.imaging.noise import pixel_noise
 from napari_deblur.imaging.psf import Psf
 from napari_deblur.linalg.blas import one_blas_thread
@@ -32,6 +33,8 @@ _HEAVIEST_HALO, _LEAST_ISLAND = 0.003, 0.03  # shares of its sum
 _SHARP_PEAK = 0.4
 # The gain in likelihood over no blur, in nats a frequency, that earns a confidence of 63%.
 _FAIR_EVIDENCE = 0.02
+_TRIAL_DAMPING = 0.02
+_SOME_RINGING, _PLAIN_RINGING = 1.02, 1.2
 
 
 @register("estimator", "sparse-gradient")
@@ -58,13 +61,16 @@ def sparse_gradient(image: FloatArray, *, max_size: MaxSize = None) -> Psf:
     spectrum = PowerSpectrum(region, max(128, 2 * size + 2))
     fit, unblurred = spectrum.fit_fixed(kernel), spectrum.fit_fixed(identity(2))
     evidence, looks_sharp = unblurred.cost - fit.cost, spectrum.agreement(identity(2), unblurred)
-    if kernel.max() > _SHARP_PEAK or (evidence < 0 and looks_sharp > 0.6):
+    spread = _edge_spread(region, kernel)
+    if kernel.max() > _SHARP_PEAK or spread > _PLAIN_RINGING or (evidence < 0 and looks_sharp > 0.6):
         return sharp_psf(2, looks_sharp, {"max_size": size})
 
     kernel = _trimmed(kernel)
     confidence = 1 - math.exp(-max(evidence, 0) / _FAIR_EVIDENCE)
-    diagnostics: dict[str, Any] = {"curve": spectrum.curve(kernel, fit)}
-    if kernel.sum() - kernel[1:-1, 1:-1].sum() > 0.02 and max(kernel.shape) == size:
+    diagnostics: dict[str, Any] = {"curve": spectrum.curve(kernel, fit), "rings": spread > _SOME_RINGING}
+    if diagnostics["rings"]:
+        confidence *= 0.3
+    elif kernel.sum() - kernel[1:-1, 1:-1].sum() > 0.02 and max(kernel.shape) == size:
         diagnostics["caution"] = f"The kernel reaches the edge of its {size} px. Try a larger max_size."
     summary = f"The blur is a free-form kernel of {kernel.shape[0]} × {kernel.shape[1]} px."
     return blind_psf(kernel, summary, confidence, {"max_size": size}, diagnostics)
@@ -126,6 +132,21 @@ def _without_halo(kernel: FloatArray) -> FloatArray:
     nearby = ndimage.gaussian_filter(kernel, 0.8)
     faded = kernel * np.clip(nearby / min(_HALO * nearby.max(), _HEAVIEST_HALO) - 0.5, 0, 1)
     return _centred(faded * _main_islands(faded, 0))
+
+
+def _edge_spread(region: FloatArray, kernel: FloatArray) -> float:
+    """The ratio of the 1-norm to the 2-norm of the slopes once `kernel` is undone, over that before.
+
+    Undoing a real blur gathers the slopes into edges, which gives less than 1. A wrong kernel adds ringing.
+    """
+    margin = max(kernel.shape)
+    padded = np.pad(region, margin, "symmetric")
+    transfer = fourier.transfer_function(kernel, padded.shape)
+    inverse = transfer.conj() / (fourier.power(transfer) + _TRIAL_DAMPING * fourier.laplacian(padded.shape))
+    restored = fourier.inverse(fourier.forward(padded) * inverse, padded.shape)
+    inner = (slice(margin + margin // 2, -margin - margin // 2),) * 2
+    before, after = (np.hypot(*np.gradient(image))[inner] for image in (padded, restored))
+    return float(after.sum() * np.linalg.norm(before) / max(before.sum() * np.linalg.norm(after), 1e-300))
 
 
 def _trimmed(kernel: FloatArray) -> FloatArray:
