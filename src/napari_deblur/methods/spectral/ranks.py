@@ -20,6 +20,8 @@ _PLAINLY_SCENE = 4.0
 _GCV_TAIL_SHARE = 0.01
 _GCV_TAIL_COUNT = 8
 _MILD_BLUR = 0.05
+# Margins are solved for under a weight of no less than the square of this, so they do not fit smaller values.
+_LEAST_WITH_MARGINS = 1e-4
 _CURVE_POINTS = 200
 
 
@@ -31,12 +33,13 @@ class Truncations:
     ranks: NDArray[np.int64]
     residuals: FloatArray
     """‖g − H f‖² for each, which by Parseval is the energy of the dropped components."""
+    has_margins: bool
 
     @classmethod
     def of(cls, shells: Shells) -> "Truncations":
         residuals = np.zeros_like(shells.energies)
         residuals[..., :-1] = np.cumsum(shells.energies[..., :0:-1], axis=-1)[..., ::-1]
-        return cls(shells.levels, np.cumsum(shells.counts), residuals)
+        return cls(shells.levels, np.cumsum(shells.counts), residuals, has_margins=shells.size > shells.pixels)
 
     @property
     def gcv(self) -> FloatArray:
@@ -51,6 +54,12 @@ class Truncations:
         noise does not reach, and gives a false minimum. If GCV still falls there, or the blur is so mild that
         every component holds scene, it has no noise to read. In these cases all that is `worthwhile` is kept.
         """
+        index = self._least_gcv(variance)
+        if self.has_margins:
+            return min(index, int(np.count_nonzero(self.thresholds[1:] >= _LEAST_WITH_MARGINS)))
+        return index
+
+    def _least_gcv(self, variance: float) -> int:
         dropped = self.ranks[-1] - self.ranks
         tail = max(_GCV_TAIL_SHARE * self.ranks[-1], _GCV_TAIL_COUNT)
         trusted, worthwhile = np.count_nonzero(dropped >= tail), int(self.worthwhile(variance))

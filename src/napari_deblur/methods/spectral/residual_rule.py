@@ -37,7 +37,7 @@ class ResidualRule:
         pooled = replace(truncations, residuals=truncations.residuals.reshape(-1, len(shells.levels)).mean(axis=0))
         start = np.minimum(truncations.by_discrepancy((shells.pixels - 1) * noise**2), pooled.worthwhile(variance))
         floor = truncations.essential(variance)
-        if shells.size > shells.pixels:
+        if truncations.has_margins:
             # With little noise, the error of the margins that were solved for outweighs it. GCV sees both.
             start, floor = (np.minimum(index, pooled.by_gcv(variance)) for index in (start, floor))
         if self.min_rank is not None:
