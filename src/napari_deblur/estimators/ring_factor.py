@@ -134,8 +134,8 @@ def _fit(image: FloatArray, kernel: FloatArray, depth: int, damping: float) -> _
     taps = np.arange(kernel.size).reshape(kernel.shape)
     for view, order in ((image, taps), (image.T, taps.T)):
         strips = np.array([view[:depth], view[::-1, ::-1][:depth]])
-        kept = (min(depth, len(view)), view.shape[1])
-        scene_shape = (min(depth, len(view) - len(order) + 1), kept[1] - order.shape[1] + 1)
+        kept = (min(depth, len(view)), len(view.T))
+        scene_shape = (min(depth, len(view) - len(order) + 1), kept[1] - len(order.T) + 1)
         divide = Division(product_matrix(kernel.ravel()[order], scene_shape, kept), damping)
         scenes, remainders = divide(strips.reshape(2, -1))
         remainder += float(np.sum(remainders**2))
@@ -143,7 +143,7 @@ def _fit(image: FloatArray, kernel: FloatArray, depth: int, damping: float) -> _
         spare += remainders.size - scenes.size
         for scene, left in zip(scenes.reshape(2, *scene_shape), remainders, strict=True):
             shifted = np.zeros((kernel.size, kept[0] + len(order), kept[1]))
-            for down, right in itertools.product(*map(range, order.shape)):
+            for down, right in itertools.product(range(len(order)), range(len(order.T))):
                 shifted[order[down, right], down : down + scene_shape[0], right : right + scene_shape[1]] = scene
             columns = shifted[:, : kept[0]].reshape(kernel.size, -1)
             curvature += columns @ divide(columns)[1].T
