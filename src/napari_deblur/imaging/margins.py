@@ -89,10 +89,9 @@ class _Axis:
 
     @classmethod
     def of(cls, size: int, total: int, taps: int, ndim: int) -> "_Axis":
-        # On a plane, shortening costs some accuracy at low noise, so it must save much.
-        depth, saving = (max(2 * taps, 32), 3) if ndim >= 3 else (max(4 * taps, 64), 6)
-        half = fourier.fast_shape([total - size + depth])[0]
-        return cls(size, total, half - (total - size) if saving * half < total else size)
+        half = fourier.fast_shape([total - size + max(4 * taps, 64)])[0]
+        # Shortening costs some accuracy, so it must save much. In a volume the haze reaches too far for it.
+        return cls(size, total, half - (total - size) if ndim < 3 and 6 * half < total else size)
 
     @property
     def is_shortened(self) -> bool:
@@ -113,16 +112,22 @@ class _Axis:
 def _solve_margins(extended: FloatArray, shape: Shape, psf: FloatArray, penalty: Penalty) -> None:
     axes = [_Axis.of(*sizes, len(shape)) for sizes in zip(shape, extended.shape, psf.shape, strict=True)]
     padded = [index for index, axis in enumerate(axes) if axis.size < axis.total]
-    # Only the corners need the axes to take turns, so that is done with every axis shortened.
+
+    def take_turns(array: FloatArray) -> None:
+        gaps, steps = [_Gaps(array, psf, index, axes[index], penalty) for index in padded], []
+        for _ in range(1 if len(gaps) < 2 else _MOST_VOLUME_SWEEPS if is_volume(shape) else _MOST_SWEEPS):
+            steps.append(math.hypot(*(each.solve() for each in gaps)))
+            if steps[-1] <= _SETTLED * steps[0]:
+                break
+
+    if not any(axis.is_shortened for axis in axes):
+        take_turns(extended)
+        return
+    # Only the corners need the axes to take turns, so that is done with the long axes shortened.
     small = extended[np.ix_(*(axis.lines(second_gap=True) for axis in axes))]
-    gaps, steps = [_Gaps(small, psf, index, axes[index], penalty) for index in padded], []
-    for _ in range(1 if len(gaps) < 2 else _MOST_VOLUME_SWEEPS if is_volume(shape) else _MOST_SWEEPS):
-        steps.append(math.hypot(*(each.solve() for each in gaps)))
-        if steps[-1] <= _SETTLED * steps[0]:
-            break
+    take_turns(small)
     real = small[np.ix_(*(axis.real_lines() for axis in axes))]
     extended[np.ix_(*(axis.lines(second_gap=False) for axis in axes))] = real
-
     for index in padded:
         if any(axis.is_shortened for other, axis in enumerate(axes) if other != index):
             axis = axes[index]

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import fft
 
 from napari_deblur.arrays import ComplexArray, FloatArray
-from napari_deblur.parallel import kernel, split, workers
+from napari_deblur.parallel import kernel, split
+
+_ROWS_AT_ONCE = 128
 
 
 class ToeplitzBatch:
@@ -20,20 +22,29 @@ class ToeplitzBatch:
         predictors, errors = np.zeros_like(rows), np.empty((len(rows), 1))
         split(_levinson, len(rows), rows, predictors, errors, size=rows.size * self._size // 8)
         predictors /= np.sqrt(errors)
-        mirrored = np.zeros_like(predictors)
-        mirrored[:, 1:] = predictors[:, :0:-1].conj()
-        self._length = fft.next_fast_len(2 * self._size - 1)
-        self._factors = fft.fft(np.stack([predictors, mirrored]), self._length, workers=workers(4 * rows.size))
+        self._predictors, self._length = predictors, fft.next_fast_len(2 * self._size - 1)
 
     def solve(self, sides: ComplexArray) -> ComplexArray:
         """T⁻¹ = A Aᴴ − B Bᴴ, where A and B are lower triangular Toeplitz matrices."""
-        rows = sides.reshape(self._size, -1).T.astype(np.complex128, order="C")
-        with fft.set_workers(workers(4 * rows.size)):
-            halves = fft.ifft(fft.fft(rows, self._length) * self._factors.conj(), overwrite_x=True)
-            halves[..., self._size :] = 0
-            first, second = fft.fft(halves, overwrite_x=True) * self._factors
-            solutions: ComplexArray = fft.ifft(first - second, overwrite_x=True)[:, : self._size]
+        rows = sides.reshape(self._size, -1).T
+        solutions = np.empty(rows.shape, sides.dtype)
+        split(self._solve_rows, len(rows), rows, solutions, size=4 * rows.size)
         return solutions.T.reshape(sides.shape)
+
+    def _solve_rows(self, start: int, stop: int, rows: ComplexArray, solutions: ComplexArray) -> None:
+        """A few rows at a time, so that the transforms stay in the cache and take little memory."""
+        for first in range(start, stop, _ROWS_AT_ONCE):
+            some = slice(first, min(first + _ROWS_AT_ONCE, stop))
+            predictors = self._predictors[some]
+            padded = np.zeros((3, len(predictors), self._length), complex)
+            padded[0, :, : self._size] = predictors
+            padded[1, :, 1 : self._size] = predictors[:, :0:-1].conj()
+            padded[2, :, : self._size] = rows[some]
+            spectra = fft.fft(padded, overwrite_x=True)
+            halves = fft.ifft(spectra[2] * spectra[:2].conj(), overwrite_x=True)
+            halves[..., self._size :] = 0
+            terms = fft.fft(halves, overwrite_x=True) * spectra[:2]
+            solutions[some] = fft.ifft(terms[0] - terms[1], overwrite_x=True)[:, : self._size]
 
 
 @kernel

@@ -26,7 +26,7 @@ _INTENSITY_SLACK = 0.008
 _MISMATCH = 2.0
 
 
-@register("method", "auto", working_arrays=32)
+@register("method", "auto", working_arrays=44)
 def auto(
     image: FloatArray,
     psf: FloatArray,

@@ -19,7 +19,7 @@ from napari_deblur.registry import register
 _ITERATIONS = 30
 
 
-@register("method", "total-variation", working_arrays=28)
+@register("method", "total-variation", working_arrays=36)
 def total_variation(
     image: FloatArray,
     psf: FloatArray,

@@ -16,7 +16,7 @@ from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
 
 
-@register("method", "wiener", working_arrays=6)
+@register("method", "wiener", working_arrays=8)
 def wiener(
     image: FloatArray,
     psf: FloatArray,
