@@ -103,7 +103,7 @@ def test_a_terminal_gets_a_bar_with_the_name_as_it_is(monkeypatch, capsys):
 
 
 def test_with_a_display_the_demo_opens_napari(command, small_samples, make_napari_viewer, monkeypatch):
-    viewer = make_napari_viewer(block_plugin_discovery=False)
+    viewer = make_napari_viewer()
     monkeypatch.setattr("napari.Viewer", lambda **_: viewer)
     monkeypatch.setattr("napari.run", lambda: None)
     assert command("demo").status == 0

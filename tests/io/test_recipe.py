@@ -6,6 +6,7 @@ import pytest
 import scenes
 from hypothesis import given
 from hypothesis.extra import numpy as arrays
+from registries import own_registry  # noqa: F401
 
 import napari_deblur as nd
 from napari_deblur import io
@@ -131,9 +132,10 @@ def test_arrays_survive_json(array):
 
 
 def test_an_overlap_that_memory_limited_is_made_again():
-    problem = scenes.with_read_noise(scenes.planes()["portrait"], np.ones((1, 9)) / 9, 0.002)
-    image = io.ImageData(problem.blurred.astype(np.float32), "YX")
+    nd.register("method", "running-sum", working_arrays=9)(lambda image, psf: np.cumsum(image, 1))
+    image = io.ImageData(np.random.default_rng(0).random((100, 600), np.float32), "YX")
     with pytest.warns(nd.DeblurWarning, match="more memory"):
-        first = restore_data(image, Recipe(problem.psf, "wiener", tile_shape=(280, 64)), memory="1.3MB")
+        first = restore_data(image, Recipe(PSF, "running-sum", tile_shape=(100, 64)), memory="1MB")
+    assert first.record["memory"] == 10**6
     with pytest.warns(nd.DeblurWarning, match="more memory"):
         np.testing.assert_array_equal(restore_data(image, Recipe.from_dict(first.record)).array, first.array)

@@ -74,8 +74,8 @@ def test_many_threads_stay_within_the_budget():
         running.remove(threading.get_ident())
         return image
 
-    # Each plane counts as ten float32 arrays of 100 x 100, so two fit.
-    nd.restore(da.zeros((8, 92, 92), dtype=np.float32), PSF, "hungry", memory="900kB").image.compute(num_workers=8)
+    # Each plane counts as ten float32 arrays of a little over 100 x 100, so two fit.
+    nd.restore(da.zeros((8, 92, 92), dtype=np.float32), PSF, "hungry", memory="1.1MB").image.compute(num_workers=8)
     assert max(most) == 2
 
 

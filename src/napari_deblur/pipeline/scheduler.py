@@ -77,7 +77,8 @@ def _on_cluster(client: Any, tasks: dict[Key, Any], keys: list[Key]) -> list[Any
             for future, value in batch:
                 if future.cancelled():
                     raise ConnectionError("The cluster dropped the job: its scheduler has stopped or is out of reach.")
-                values[future.key] = value
+                # A batch raises only the error of its first future.
+                values[future.key] = future.result() if future.status == "error" else value
     finally:
         if client.status == "running":
             client.cancel(futures)
