@@ -57,7 +57,7 @@ def test_automatic_values_are_shown_and_can_be_overridden(viewer, pair, dock, fi
     form = widget.method.form
     assert hint(form, "regularization") == "auto"
     finish(widget.bar)
-    assert hint(form, "regularization") == f"auto: {record(viewer.layers[-1])['parameters']['regularization']:.3g}"
+    assert hint(form, "regularization") == f"auto: {record(viewer.layers[-1])['parameters']['regularization']:.4g}"
 
     qtbot.keyClicks(form.controls["regularization"].native, "1e-6")
     widget.method.strength.slider.value = -8
