@@ -107,6 +107,6 @@ def test_with_a_display_the_demo_opens_napari(command, small_samples, make_napar
     monkeypatch.setattr("napari.Viewer", lambda **_: viewer)
     monkeypatch.setattr("napari.run", lambda: None)
     assert command("demo").status == 0
-    _, blurred, restored = viewer.layers
+    blurred, restored = viewer.layers[small_samples.image.name], viewer.layers[-1]
     assert nd.metrics.isnr(small_samples.truth, blurred.data, restored.data) > 0
     assert any("Deblur" in name for name in viewer.window.dock_widgets)

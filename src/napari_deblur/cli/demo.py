@@ -61,9 +61,11 @@ def _open_viewer() -> None:
     from napari_deblur.plugin.layers import restore_layer
 
     viewer = napari.Viewer(title="napari-deblur demo")
-    psf, image = (viewer.add_image(data, **attributes) for data, attributes, _ in samples.fluorescence().layers())
+    sample = samples.fluorescence()
+    for data, attributes, _ in sample.layers():
+        viewer.add_image(data, **attributes)
     with terminal.progress_bar("Restoring the sample"):
-        viewer.add_layer(restore_layer(image, psf))
+        viewer.add_layer(restore_layer(viewer.layers[sample.image.name], viewer.layers[sample.psf.name]))
     viewer.window.add_plugin_dock_widget("napari-deblur", "Deblur")
     terminal.say("The top layer is the restored one. Click its eye to compare.")
     napari.run()
