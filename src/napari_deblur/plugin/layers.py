@@ -83,7 +83,7 @@ def _by_letter(spacing: Any, axes: str) -> dict[str, float]:
     if spacing is None:
         return {}
     spatial = [letter for letter in axes if letter in SPATIAL_AXES]
-    steps = np.ravel(spacing) if np.ndim(spacing) else [spacing] * len(spatial)
+    steps = list(np.ravel(spacing)) if np.ndim(spacing) else [spacing] * len(spatial)
     letters = axes if len(steps) == len(axes) else spatial[-len(steps) :]
     by_letter = dict(zip(letters, checked_spacing(steps, len(letters)) or (), strict=True))
     return {letter: step for letter, step in by_letter.items() if letter in spatial}

@@ -44,8 +44,8 @@ class DeblurWidget(RestoringPanel):
         self.add(self.method.strength_row, self.preview, self.store, self.bar)
         self.add(self.psf_fold, self.method_fold, self.frames_fold, self.diagnostics, self.repeat_fold)
 
-        for control in (self.psf, *self.frames.values()):
-            control.changed.connect(self.preview.restart)
+        for changed in (self.psf.changed, *(box.changed for box in self.frames.values())):
+            changed.connect(self.preview.restart)
         self.method.changed.connect(self.preview.refresh)
         self.preview.drafted.connect(self.status.say)
         self.preview.shown.connect(self._show_preview)

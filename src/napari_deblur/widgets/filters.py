@@ -52,6 +52,7 @@ def filter_factory(method: Strategy) -> Any:
         ],
         return_annotation=Future[LayerDataTuple],
     )
+    controls: dict[str, Any] = {name: control_settings(option) for name, option in options.items()}
     return magic_factory(
         restore,
         call_button="Run",
@@ -60,14 +61,14 @@ def filter_factory(method: Strategy) -> Any:
         image={"label": "Image", "tooltip": tooltip("The layer to restore.")},
         psf={"label": "PSF", "tooltip": tooltip("The layer that holds the blur. Make PSF builds one.")},
         session={"bind": None},
-        **{name: control_settings(option) for name, option in options.items()},
+        **controls,
     )
 
 
 class _Session:
     """What one such widget has beyond its parameters: progress, Cancel, a status line and the chosen values."""
 
-    def __init__(self, gui: FunctionGui[Any], method: Strategy) -> None:
+    def __init__(self, gui: "FunctionGui[..., Any]", method: Strategy) -> None:
         self._gui, self._method = gui, method
         self._pending: Future[Any] | None = None
         assert gui.call_button is not None

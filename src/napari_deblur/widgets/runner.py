@@ -64,6 +64,11 @@ class _Task(threading.Thread):
         self.fraction = max(self.fraction, fraction)
 
 
+def _cancel(tasks: list[_Task]) -> None:
+    for task in tasks:
+        task.cancelled.set()
+
+
 class Runner(QObject):
     """Runs one piece of work at a time for a widget, and hands the value back on the UI thread.
 
@@ -85,8 +90,8 @@ class Runner(QObject):
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
-        tasks = self._tasks
-        self.destroyed.connect(lambda: [task.cancelled.set() for task in tasks])
+        tasks = self._tasks  # not through `self`, which is gone by then
+        self.destroyed.connect(lambda: _cancel(tasks))
 
     @property
     def busy(self) -> bool:
@@ -94,10 +99,8 @@ class Runner(QObject):
 
     def start(self, work: Callable[[], Any], deliver: Callable[[Any], None]) -> None:
         """Call `work()` in a thread, then `deliver(value)` here unless it fails or is cancelled."""
-        previous = self._tasks.pop() if self._tasks else None
-        if previous is not None:
-            previous.cancelled.set()
-        self._tasks.append(_Task(work, previous))
+        _cancel(self._tasks)
+        self._tasks[:] = [_Task(work, self._tasks[0] if self._tasks else None)]
         self._deliver, self._home = deliver, self._window()
         self._tasks[0].start()
         self._timer.start()
@@ -106,7 +109,7 @@ class Runner(QObject):
     def cancel(self) -> None:
         """Drop the work now. Its thread ends at its next report of progress."""
         if self.busy:
-            self._tasks[0].cancelled.set()
+            _cancel(self._tasks)
             self._become_idle()
             self.cancelled.emit()
 
