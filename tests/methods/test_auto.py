@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scenes
 from scipy import ndimage
-from skimage import restoration
+from skimage import data, restoration
 
 import napari_deblur as nd
 
@@ -55,6 +55,13 @@ def test_a_hot_pixel_changes_nothing_else():
 def test_a_psf_that_cannot_fit_gives_a_caution():
     sharp = np.random.default_rng(0).normal(1000 * scenes.spots((10, 48, 48), 60, width=1.2), 1)
     assert "does not fit" in nd.restore(sharp, scenes.defocus_stack(9, 8, aperture=0.15)).diagnostics["caution"]
+
+
+def test_a_real_motion_blur_leaves_no_ghosts():
+    result = nd.restore(data.clock(), "motion:length=36,angle=2")
+    wall = np.s_[90:220, 300:]
+    assert ndimage.gaussian_gradient_magnitude(result.image, 2)[wall].max() < 2
+    assert "does not fit" in result.diagnostics["caution"]
 
 
 @pytest.mark.parametrize("method", OWN_METHODS)

@@ -111,7 +111,7 @@ class SpectralModel:
         orders = self.orders if order is None else [order]
         errors = np.array([self.expected_errors(WEIGHTS, each) for each in orders])
         row, column = np.unravel_index(np.argmin(errors), errors.shape)
-        return Penalty(float(WEIGHTS[column]), float(orders[row]))
+        return Penalty(float(WEIGHTS[column]), float(orders[int(row)]))
 
 
 def tabulated(values: FloatArray, radius: FloatArray) -> FloatArray:

@@ -1,11 +1,9 @@
 """The default method: a blend of restorations, weighed on the image itself."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_deblur import progress
 from napari_deblur.arrays import BoolArray, FloatArray, is_volume
@@ -13,17 +11,15 @@ from napari_deblur.imaging.background import estimate_background
 from napari_deblur.imaging.boundary import Boundary
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Background, Noise, Restored, Saturation, Strength
-from napari_deblur.methods.solvers.blend import best_blend
 from napari_deblur.methods.solvers.calibration import Calibration, NoiseKind, recalled
-from napari_deblur.methods.solvers.experts import SUITS, experts_for, restorations
+from napari_deblur.methods.solvers.choosing import with_blend
+from napari_deblur.methods.solvers.experts import SUITS, restorations
 from napari_deblur.methods.solvers.frame import Frame
 from napari_deblur.methods.solvers.observation import Observation, masked_counts, screened
 from napari_deblur.methods.solvers.unclipping import calibrate_unclipped
 from napari_deblur.registry import register
 
 _INTENSITY_SLACK = 0.008
-# A residual this many times the noise is not the noise's doing.
-_MISMATCH = 2.0
 
 
 @register("method", "auto", working_arrays=44)
@@ -69,7 +65,7 @@ def auto(
         choosing = 2 / (2 + image.size / image[region].size)
         with progress.stage(0, choosing):
             known = known or calibrate_unclipped(image[region], psf, states[region], noise, noise_model)
-            known, tried = _with_blend(image[region], psf, states[region], known, background, doubt=noise is None)
+            known, tried = with_blend(image[region], psf, states[region], known, background, doubt=noise is None)
 
     frame = Frame.around(image, psf, boundary)
     seen = Observation(frame.continued(image), psf, frame.continued(states), known)
@@ -88,33 +84,8 @@ def auto(
     return Restored(
         restored,
         {**known.parameters(), "background": background, "saturation": saturation, "boundary": frame.boundary},
-        {**_account(known, float(np.ptp(image[region]))), **masked_counts(states, valid)},
+        {**_account(known), **masked_counts(states, valid)},
     )
-
-
-def _with_blend(
-    sample: FloatArray,
-    psf: FloatArray,
-    states: NDArray[np.uint8],
-    known: Calibration,
-    background: float,
-    *,
-    doubt: bool,
-) -> tuple[Calibration, dict[str, FloatArray]]:
-    """`known` with the best blend for `sample`, and each expert's scene.
-
-    With `doubt`, what no expert can explain counts as noise: chasing it would only make specks.
-    """
-    seen = Observation(sample, psf, states, known)
-    with progress.stage(0, 0.5):
-        scenes = dict(restorations(seen, background, experts_for(sample.shape)))
-    mismatch = math.sqrt(min(map(seen.misfit, scenes.values())))
-    with progress.stage(0.5, 1):
-        if doubt and mismatch > _MISMATCH:
-            raised = calibrate_unclipped(sample, psf, states, mismatch * known.noise, None)
-            raised = dataclasses.replace(raised, mismatch=mismatch)
-            return _with_blend(sample, psf, states, raised, background, doubt=False)
-        return dataclasses.replace(known, blend=best_blend(seen, background, scenes)), scenes
 
 
 def _intensity_factor(image: FloatArray, restored: FloatArray, background: float) -> float:
@@ -130,14 +101,13 @@ def _intensity_factor(image: FloatArray, restored: FloatArray, background: float
     return (min(max(after, before - slack), before + slack) - background) / (after - background)
 
 
-def _account(known: Calibration, value_range: float) -> dict[str, Any]:
+def _account(known: Calibration) -> dict[str, Any]:
     """What was picked and why, and any reason to distrust it."""
     shares = ", ".join(f"{share:.0%} {name}" for name, share in known.blend.items())
     suited = SUITS[next(iter(known.blend))]
-    summary = f"{known.describe_noise()}. Picked {shares}: the least estimated error here, as is usual for {suited}."
+    summary = f"{known.describe_noise()}. Picked {shares} as the best fit, which is usual for {suited}."
     account = {"summary": summary, "blend": known.blend, "intensity_factor": known.intensity}
-    # Data with no noise to speak of also leave a residual above it, but one too small to see.
-    if known.mismatch > 1 and known.noise > 0.005 * value_range:
+    if known.poor_fit:
         account["caution"] = (
             "The PSF does not fit this image well, so it was restored gently. "
             "Check the PSF, and whether the image was processed before."

@@ -58,7 +58,7 @@ def channel_psfs(
 ) -> tuple[Layout, list[Psf]]:
     """The image's layout under the PSF, and one PSF for all channels or one for each."""
     subject, background = _Subject(image, axes, spacing), _PSF_BACKGROUND.check(psf_background)
-    sources = list(psf) if isinstance(psf, list | tuple) and _lists_psfs(psf) else [psf]
+    sources: list[Any] = list(psf) if isinstance(psf, list | tuple) and _lists_psfs(psf) else [psf]
     instruments = [optics or {}] if optics is None or isinstance(optics, Mapping) else list(optics) or [{}]
     if len(sources) == 1 and isinstance(sources[0], str):
         sources *= _psfs_wanted(sources[0], subject, instruments)

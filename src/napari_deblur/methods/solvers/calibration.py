@@ -45,8 +45,8 @@ class Calibration:
     """The mean magnitudes of that filter's gradient and Hessian."""
     blend: dict[str, float] = field(default_factory=dict)
     """The share of each expert in `auto`."""
-    mismatch: float = 1.0
-    """How many times the noise was raised because no scene blurred by the PSF fitted the image."""
+    poor_fit: bool = False
+    """Whether the noise was raised because the PSF does not fit the image."""
     intensity: float | None = None
     """The factor on the light above the background by which `auto` keeps the total intensity."""
 
