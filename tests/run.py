@@ -45,7 +45,16 @@ def can_make_environments():
     return subprocess.call([sys.executable, "-c", "import ensurepip"], stderr=subprocess.DEVNULL) == 0
 
 
+def install_project():
+    """uv is many times faster than pip, but does not read pip's settings, so pip is the fallback."""
+    project = ("--quiet", "--editable", ".[test,lint]")
+    run(PYTHON, "-m", "pip", "install", "--quiet", "uv")
+    if subprocess.call([PYTHON, "-m", "uv", "pip", "install", "--python", PYTHON, *project], cwd=ROOT):
+        run(PYTHON, "-m", "pip", "install", *project)
+
+
 def main():
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every test's subprocess would compile napari anew
     headless = sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     display_packages = ["xvfb", "xauth"] if headless else []
     install_system_packages(QT_PACKAGES + display_packages + ([] if can_make_environments() else ["python3-venv"]))
@@ -53,11 +62,11 @@ def main():
         sys.exit("There is no display. Install xvfb-run and Mesa with your package manager, then run this again.")
     if not PYTHON.exists():
         venv.create(ROOT / ".venv", with_pip=True, symlinks=os.name != "nt")
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", ".[test,lint]")
+    install_project()
     if headless:
         os.environ.pop("QT_QPA_PLATFORM", None)  # napari cannot draw on the offscreen platform
     display = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24"] if headless else []
-    run(*display, PYTHON, "-m", "pytest", *(sys.argv[1:] or ["--numprocesses=2", "--dist=loadfile"]))
+    run(*display, PYTHON, "-m", "pytest", *(sys.argv[1:] or ["--numprocesses=2", "--dist=loadfile", "--durations=25"]))
 
 
 if __name__ == "__main__":
