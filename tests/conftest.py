@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+os.environ["NAPARI_CONFIG"] = ""  # leaves the user's own settings alone
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

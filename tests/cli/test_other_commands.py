@@ -1,9 +1,11 @@
+import contextlib
 import os
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import napari
 import numpy as np
 import pytest
 from PIL import Image
@@ -102,11 +104,13 @@ def test_a_terminal_gets_a_bar_with_the_name_as_it_is(monkeypatch, capsys):
     assert "42%" in shown
 
 
-def test_with_a_display_the_demo_opens_napari(command, small_samples, make_napari_viewer, monkeypatch):
-    viewer = make_napari_viewer()
+def test_with_a_display_the_demo_opens_napari(command, small_samples, qapp, monkeypatch):
+    # Not `make_napari_viewer`: it resets napari's plugin state, and a later viewer then fails to start.
+    viewer = napari.Viewer(show=False)
     monkeypatch.setattr("napari.Viewer", lambda **_: viewer)
     monkeypatch.setattr("napari.run", lambda: None)
-    assert command("demo").status == 0
-    blurred, restored = viewer.layers[small_samples.image.name], viewer.layers[-1]
-    assert nd.metrics.isnr(small_samples.truth, blurred.data, restored.data) > 0
-    assert any("Deblur" in name for name in viewer.window.dock_widgets)
+    with contextlib.closing(viewer):
+        assert command("demo").status == 0
+        blurred, restored = viewer.layers[small_samples.image.name], viewer.layers[-1]
+        assert nd.metrics.isnr(small_samples.truth, blurred.data, restored.data) > 0
+        assert any("Deblur" in name for name in viewer.window.dock_widgets)

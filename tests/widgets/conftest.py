@@ -5,7 +5,6 @@ import time
 import napari
 import numpy as np
 import pytest
-from napari.settings import get_settings
 from registries import own_registry  # noqa: F401
 from scipy import ndimage
 
@@ -17,8 +16,6 @@ PATIENCE_MS = 90_000
 
 @pytest.fixture(scope="session")
 def make_viewer(qapp):
-    get_settings()._config_path = None  # leave the user's own settings alone
-
     def make():
         viewer = napari.Viewer()
         viewer.window.resize(1000, 700)

@@ -34,6 +34,11 @@ def frame_region(shape: Sequence[int], margins: Margins) -> Region:
     return tuple(slice(before, before + size) for size, (before, _) in zip(shape, margins, strict=True))
 
 
+def is_mirror_symmetric(psf: FloatArray) -> bool:
+    """Whether `psf` is its own mirror image about its centre pixel, along every axis."""
+    return all(taps % 2 and np.allclose(psf, np.flip(psf, axis)) for axis, taps in enumerate(psf.shape))
+
+
 def extend(image: FloatArray, margins: Margins, boundary: str) -> FloatArray:
     """`image` continued by `margins` under any boundary but `unknown`."""
     if boundary not in _PAD_ARGUMENTS:

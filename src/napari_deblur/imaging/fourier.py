@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
 from napari_deblur.arrays import ComplexArray, FloatArray, Shape, along
+from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.parallel import workers
 
 _DIRECT_TAPS = 32
@@ -16,6 +17,14 @@ _DIRECT_TAPS = 32
 def fast_shape(shape: Sequence[int]) -> Shape:
     """The smallest shape, no smaller than `shape`, that transforms quickly."""
     return tuple(int(fft.next_fast_len(size, real=True)) for size in shape)
+
+
+def tight_shape(shape: Sequence[int]) -> Shape:
+    """Like `fast_shape`, but a long axis, on which fast lengths lie far apart, may have one factor of 7, 11 or 13."""
+    return tuple(
+        min(fast, *(step * fast_shape([-(-size // step)])[0] for step in (14, 22, 26))) if size > 512 else fast
+        for size, fast in zip(shape, fast_shape(shape), strict=True)
+    )
 
 
 def padded_shape(shape: Sequence[int], psf_shape: Sequence[int]) -> Shape:
@@ -60,7 +69,8 @@ def _summed_directly(lines: ComplexArray, size: int) -> ComplexArray:
     """The transform along the first axis as a matrix product, which for few taps beats an FFT of mostly zeros."""
     turns = np.outer(np.arange(size), np.arange(len(lines)) - len(lines) // 2) % size / size
     waves = np.exp(-2j * np.pi * turns).astype(lines.dtype)
-    spectrum: ComplexArray = np.tensordot(waves, lines, 1)
+    with one_blas_thread():
+        spectrum: ComplexArray = np.tensordot(waves, lines, 1)
     return spectrum
 
 

@@ -17,6 +17,7 @@ from scipy import fft
 from napari_deblur import progress
 from napari_deblur.arrays import FloatArray, Region, Shape, along, is_volume
 from napari_deblur.imaging import fourier
+from napari_deblur.imaging.boundary import is_mirror_symmetric
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.imaging.spectrum import Penalty, fit_spectrum
 from napari_deblur.linalg.levinson import ToeplitzBatch
@@ -25,20 +26,21 @@ from napari_deblur.parallel import workers
 RESAMPLED_RIM = 3
 """Whatever correlates the noise (resampling, demosaicing) also makes up about this many pixels at the edge."""
 
-_MOST_SWEEPS, _MOST_VOLUME_SWEEPS = 10, 2
 _SETTLED = 0.03
 _SLACK = 6
 # Holds back the changes that the frame can hardly tell, which would otherwise follow rounding errors.
 _DAMPING = 1e-5
 
 
-def extended_shape(shape: Sequence[int], psf_shape: Sequence[int]) -> Shape:
-    """A fast shape with room for the PSF's reach, and slack that keeps opposite edges apart."""
+def extended_shape(shape: Sequence[int], psf_shape: Sequence[int], *, tight: bool = False) -> Shape:
+    """A fast shape with room for the PSF's reach, and slack that keeps opposite edges apart.
+
+    `tight` accepts somewhat slower transforms for a narrower margin, which pays where there are only a few.
+    """
     # A volume pays for its margins three times over, so it gets the least slack.
     slack = [_SLACK + (min(taps, 32) // 2 if len(shape) < 3 else 0) for taps in psf_shape]
-    return fourier.fast_shape(
-        [size + taps - 1 + extra * (size > 1) for size, taps, extra in zip(shape, psf_shape, slack, strict=True)]
-    )
+    least = [size + taps - 1 + extra * (size > 1) for size, taps, extra in zip(shape, psf_shape, slack, strict=True)]
+    return fourier.tight_shape(least) if tight else fourier.fast_shape(least)
 
 
 def bridged(image: FloatArray, shape: Sequence[int]) -> FloatArray:
@@ -58,18 +60,23 @@ def inside_rim(shape: Sequence[int], rim: int) -> Region:
 
 
 def periodic_extension(
-    image: FloatArray, psf: FloatArray, regularization: Penalty | float | None = None, rim: int = 0
+    image: FloatArray,
+    psf: FloatArray,
+    regularization: Penalty | float | None = None,
+    rim: int = 0,
+    *,
+    tight: bool = False,
 ) -> FloatArray:
     """`image` in the first pixels of a larger array of fast shape that is plausibly a circular blur.
 
     A number for `regularization` weighs the squared gradient. Without one it is chosen from the data. The
-    outer `rim` pixels are not trusted, and are solved for with the margin.
+    outer `rim` pixels are not trusted, and are solved for with the margin. `tight` is `extended_shape`'s.
     """
     if regularization is None:
         regularization = fit_spectrum(image[sample_region(image, psf.shape)], psf).best_penalty()
     penalty = regularization if isinstance(regularization, Penalty) else Penalty(regularization, 1.0)
     inside = inside_rim(image.shape, rim)
-    extended = bridged(image[inside], extended_shape(image.shape, psf.shape))
+    extended = bridged(image[inside], extended_shape(image.shape, psf.shape, tight=tight))
     _solve_margins(extended, image[inside].shape, psf, penalty)
     return np.roll(extended, [part.start for part in inside], range(image.ndim)) if rim else extended
 
@@ -109,13 +116,18 @@ class _Axis:
         return np.flatnonzero(np.isin(self.lines(second_gap=True), self.lines(second_gap=False)))
 
 
+def _most_sweeps(shape: Shape, psf: FloatArray) -> int:
+    """An oblique blur carries each margin's error far along the other, so only it needs many turns."""
+    return 2 if is_volume(shape) else 3 if is_mirror_symmetric(psf) else 10
+
+
 def _solve_margins(extended: FloatArray, shape: Shape, psf: FloatArray, penalty: Penalty) -> None:
     axes = [_Axis.of(*sizes, len(shape)) for sizes in zip(shape, extended.shape, psf.shape, strict=True)]
     padded = [index for index, axis in enumerate(axes) if axis.size < axis.total]
 
     def take_turns(array: FloatArray) -> None:
         gaps, steps = [_Gaps(array, psf, index, axes[index], penalty) for index in padded], []
-        for _ in range(1 if len(gaps) < 2 else _MOST_VOLUME_SWEEPS if is_volume(shape) else _MOST_SWEEPS):
+        for _ in range(_most_sweeps(shape, psf) if len(gaps) > 1 else 1):
             steps.append(math.hypot(*(each.solve() for each in gaps)))
             if steps[-1] <= _SETTLED * steps[0]:
                 break

@@ -14,7 +14,7 @@ from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.imaging import fourier
 
 _PATCH = 32
-_MOST_PATCHES = 400
+_MOST_PATCHES = 250
 _LEAST_PATCHES = 16
 # The very quietest may be partly masked, so they are passed over.
 _QUIET_RANKS = (0.1, 0.4)

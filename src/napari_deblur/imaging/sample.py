@@ -48,7 +48,8 @@ def sample_region(image: AnyArray, psf_shape: Sequence[int]) -> Region:
 
 def _detail(block: AnyArray) -> float:
     """The mean squared step between pixels four apart."""
-    coarse = np.asarray(block[(slice(None, None, 4),) * block.ndim], dtype=np.float64)
-    coarse = np.where(np.isfinite(coarse), coarse, np.nan)
-    steps = (np.diff(coarse, axis=axis) for axis in range(coarse.ndim))
-    return float(sum(np.nansum(np.square(step)) for step in steps)) / coarse.size
+    coarse = np.array(block[(slice(None, None, 4),) * block.ndim], dtype=np.float64)
+    finite = np.isfinite(coarse)
+    coarse[~finite] = np.nan
+    total = np.sum if finite.all() else np.nansum
+    return sum(float(total(np.square(np.diff(coarse, axis=axis)))) for axis in range(coarse.ndim)) / coarse.size

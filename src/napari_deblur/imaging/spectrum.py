@@ -20,6 +20,7 @@ from napari_deblur.arrays import FloatArray, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.periodogram import Periodogram, periodogram
 from napari_deblur.imaging.quiet import quiet_noise
+from napari_deblur.linalg.blas import one_blas_thread
 
 KNOTS = np.array([0.02, 0.05, 0.1, 0.2, 0.33, 0.5, 0.75, 1.1, 1.6, 2.3, 3.5])
 """The radii at which spectra are tabulated."""
@@ -41,6 +42,8 @@ _MISFIT = 0.08
 # correlation length is at most this. Stacks are far less isotropic, which it would otherwise soak up.
 _COLOUR_LIMITS = (0.4, 2.0)
 _VOLUME_COLOUR_LIMITS = (0.75, 1.1)
+# A first coloured fit that does no better than this leaves nothing for a second to find.
+_PROMISING = 0.95
 _OUTLASTING = 10
 _MOST_CORRELATED = 0.6
 _WHITE_SHARE = 0.25
@@ -106,6 +109,7 @@ class SpectralModel:
         means: FloatArray = (errors / (pools.passed + penalty) ** 2) @ pools.count / pools.count.sum()
         return means
 
+    @one_blas_thread()
     def best_penalty(self, order: float | None = None) -> Penalty:
         """The penalty, of this order or any, with the least expected error."""
         orders = self.orders if order is None else [order]
@@ -125,6 +129,7 @@ def tabulated(values: FloatArray, radius: FloatArray) -> FloatArray:
     return looked_up
 
 
+@one_blas_thread()
 def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None) -> SpectralModel:
     """Fit the model to `image`. Given `noise`, it is white with that standard deviation."""
     pools = periodogram(image, psf) if image.size > 1 else Periodogram(*np.array([[1.0], [1.0], [0.0], [1.0]]))
@@ -140,6 +145,8 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
     if seek_colour:
         for start in (np.r_[fit.start()[:-1], floor - 1, floor + 3, 0.7], np.r_[best.x, floor, 1.0, -6.0]):
             rival = fit.solve(start)
+            if rival.cost > _PROMISING * best.cost:
+                break
             if rival.cost < (1 - evidence) * best.cost - 5 and fit.shows_colour(rival.x):
                 best = rival
     scene, white, correlated, psf_error = (term * unit for term in fit.terms(best.x, KNOTS, _basis(KNOTS)))

@@ -64,7 +64,7 @@ def wiener(
         restored = circular_wiener(image, psf, penalty)
     else:
         continued = frame.continued(image)
-        extended = periodic_extension(continued, psf, penalty, rim or 0)
+        extended = periodic_extension(continued, psf, penalty, rim or 0, tight=True)
         restored = circular_wiener(extended, psf, penalty, continued.shape)
         if rim:
             restored += continued - extended[tuple(map(slice, continued.shape))]

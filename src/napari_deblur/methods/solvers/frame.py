@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from napari_deblur.arrays import FloatArray, Shape
-from napari_deblur.imaging.boundary import Boundary, extend, frame_region
+from napari_deblur.imaging.boundary import Boundary, extend, frame_region, is_mirror_symmetric
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,7 @@ class Frame:
 
         In any other case the boundary becomes `unknown`, which assumes less and so is never wrong.
         """
-        symmetric = all(taps % 2 and np.allclose(psf, np.flip(psf, axis)) for axis, taps in enumerate(psf.shape))
-        if boundary == "periodic" or (symmetric and boundary not in ("unknown", "zero")):
+        if boundary == "periodic" or (boundary not in ("unknown", "zero") and is_mirror_symmetric(psf)):
             return cls(image.shape, [(min(2 * taps, 64 + taps // 2),) * 2 for taps in psf.shape], boundary)
         return cls(image.shape, [(0, 0)] * image.ndim, "unknown")
 

@@ -14,16 +14,12 @@ def circular_wiener(
     image: FloatArray, psf: FloatArray, penalty: Penalty, keep: Sequence[int] | None = None
 ) -> FloatArray:
     """The scene that best fits a periodic image under a quadratic penalty, or its first `keep` pixels."""
-    # Rounding errors of a large mean would be amplified with the detail.
-    level = image[(slice(None, None, 4),) * image.ndim].mean(dtype=np.float64).astype(image.dtype)
-    spectrum = fourier.forward(image - level)
+    spectrum = fourier.forward(image)
     transfer = fourier.transfer_function(psf, image.shape, image.dtype)
     penalised = penalty.on(image.shape, image.dtype)
     arrays = (array.reshape(-1) for array in (spectrum, transfer, penalised))
     split(_filter, spectrum.size, *arrays, image.dtype.type(np.finfo(image.dtype).eps ** 1.5))
-    restored = fourier.inverse(spectrum, image.shape, keep)
-    restored += level
-    return restored
+    return fourier.inverse(spectrum, image.shape, keep)
 
 
 @kernel
