@@ -32,7 +32,7 @@ def planes():
 
 
 def fresh():
-    """Scenes, blurs and noise levels that had no part in choosing the constants."""
+    """Scenes, blurs and noise levels other than those."""
     pictures = {
         "brick": data.brick()[:256, :256] / 255,
         "grass": data.grass()[:256, :256] / 255,

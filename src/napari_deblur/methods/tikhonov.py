@@ -77,7 +77,7 @@ def tikhonov(
 
 
 def _solved_by_fft(image: FloatArray, psf: FloatArray, penalty: Penalty, boundary: str) -> FloatArray:
-    periodic = periodic_extension(image, psf, penalty) if boundary == "unknown" else image
+    periodic = periodic_extension(image, psf, penalty, tight=True) if boundary == "unknown" else image
     expansion = fourier_expansion(periodic, psf, image.shape)
     divisor = fourier.power(expansion.values) + penalty.on(periodic.shape, image.dtype)
     divisor[divisor < expansion.smallest_threshold**2] = np.inf

@@ -14,5 +14,5 @@ def noise_and_frame(image: FloatArray, psf: FloatArray, noise: float | None, bou
     if noise is not None and boundary != "unknown":
         return noise, image
     model = fit_spectrum(image[sample_region(image, psf.shape)], psf)
-    framed = periodic_extension(image, psf, model.best_penalty(order=1)) if boundary == "unknown" else image
+    framed = periodic_extension(image, psf, model.best_penalty(order=1), tight=True) if boundary == "unknown" else image
     return model.effective_noise if noise is None else noise, framed
