@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.arrays import FloatArray, is_volume
 from napari_deblur.methods.solvers.blend import best_blend
 from napari_deblur.methods.solvers.calibration import Calibration
 from napari_deblur.methods.solvers.experts import experts_for, restorations
@@ -48,6 +48,9 @@ def with_blend(
             # The risk estimate cannot see ghosts, which the blur hides. This prior tolerates them least.
             coloured = np.add(known.coloured, _GHOSTLY_PSF_ERROR**2 * np.array(known.scene)).tolist()
             return dataclasses.replace(known, coloured=coloured, blend={"adaptive-variation": 1.0}, poor_fit=True), {}
+        if any(known.coloured) and not is_volume(sample.shape):
+            # It would take the larger grains of correlated noise for detail, and sharpen them into specks.
+            del scenes["adaptive-variation"]
         return dataclasses.replace(known, blend=best_blend(seen, background, scenes)), scenes
 
 
