@@ -94,8 +94,10 @@ def _intensity_factor(image: FloatArray, restored: FloatArray, background: float
     Much of a stack's haze comes from beyond its ends, and the data cannot tell how much. The priors would
     rather put its source inside, which adds light. A plane has too little edge for this to matter.
     """
+    if not is_volume(image.shape):
+        return 1.0
     before, after = (float(array.mean(dtype=np.float64)) for array in (image, restored))
-    if not is_volume(image.shape) or min(before, after) <= background:
+    if min(before, after) <= background:
         return 1.0
     slack = _INTENSITY_SLACK * abs(before)
     return (min(max(after, before - slack), before + slack) - background) / (after - background)

@@ -21,7 +21,7 @@ _MOST_TILE_SIDES, _MOST_MARGIN = 3, 1024
 _PICTURE_TOLERANCE, _CHANGE_TOLERANCE, _ROUNDING = 0.002, 0.02, 3e-4
 
 
-def psf_margins(psf: FloatArray) -> Shape:
+def first_margins(psf: FloatArray) -> Shape:
     """How far along each axis a cut disturbs the restoration of a fairly noisy image."""
     others = [tuple(other for other in range(psf.ndim) if other != axis) for axis in range(psf.ndim)]
     profiles = [psf.sum(axes) for axes in others]

@@ -36,10 +36,10 @@ def restorations(
 ) -> Iterator[tuple[str, FloatArray]]:
     """The name and scene of each wanted expert. Those that build on others share their work."""
     floor = seen.scaled(background)
-    with progress.stage(0, 0.05):
-        wiener = seen.wiener(strength)
-    has_gaps = bool(seen.states.any())
+    has_gaps, wiener = bool(seen.states.any()), None
     if has_gaps or set(wanted) - {"wiener", *LUCY_STOPS}:
+        with progress.stage(0, 0.05):
+            wiener = seen.wiener(strength)
         with progress.stage(0.05, 0.5):
             plain, adaptive = _variations(seen, wiener, floor, strength, adapt="adaptive-variation" in wanted)
         yield from (
@@ -50,13 +50,13 @@ def restorations(
         if has_gaps:
             # The other experts know no mask, so they take the gaps as total variation fills them.
             seen = seen.with_data(np.where(seen.states == Pixel.MEASURED, seen.data, seen.blurred(plain)[seen.frame]))
-            wiener = seen.wiener(strength)
+            wiener = None
         if "block-dct" in wanted:
             with progress.stage(0.5, 0.6):
                 textured = refined(seen, refined(seen, plain, strength), strength)
             yield "block-dct", textured
     if "wiener" in wanted:
-        yield "wiener", wiener
+        yield "wiener", seen.wiener(strength) if wiener is None else wiener
     if stops := {name: max(1, round(count * strength**0.5)) for name, count in LUCY_STOPS.items() if name in wanted}:
         yield from _lucy_stops(seen, floor, stops)
 
