@@ -20,7 +20,12 @@ def fast_shape(shape: Sequence[int]) -> Shape:
 
 
 def tight_shape(shape: Sequence[int]) -> Shape:
-    """Like `fast_shape`, but a long axis, on which fast lengths lie far apart, may have one factor of 7, 11 or 13."""
+    """Like `fast_shape`, but a long axis, on which fast lengths lie far apart, may have one factor of 7, 11 or 13.
+
+    A volume pays for its padding three times over, so all its axes may have factors of 7 and 11.
+    """
+    if len(shape) > 2:
+        return tuple(map(fft.next_fast_len, shape))
     return tuple(
         min(fast, *(step * fast_shape([-(-size // step)])[0] for step in (14, 22, 26))) if size > 512 else fast
         for size, fast in zip(shape, fast_shape(shape), strict=True)

@@ -1,12 +1,14 @@
 """Many Hermitian Toeplitz systems at once."""
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
 from napari_deblur.arrays import ComplexArray, FloatArray
 from napari_deblur.parallel import kernel, split
 
 _ROWS_AT_ONCE = 128
+_NEARLY_DIAGONAL = 0.1
 
 
 class ToeplitzBatch:
@@ -23,20 +25,37 @@ class ToeplitzBatch:
         split(_levinson, len(rows), rows, predictors, errors, size=rows.size * self._size // 8)
         predictors /= np.sqrt(errors)
         self._predictors, self._length = predictors, fft.next_fast_len(2 * self._size - 1)
+        self._diagonal = rows[:, :1].real.copy()
+        self._coupled = np.flatnonzero(np.abs(rows[:, 1:]).sum(1) > _NEARLY_DIAGONAL * rows[:, 0].real)
 
     def solve(self, sides: ComplexArray) -> ComplexArray:
         """T⁻¹ = A Aᴴ − B Bᴴ, where A and B are lower triangular Toeplitz matrices."""
         rows = sides.reshape(self._size, -1).T
         solutions = np.empty(rows.shape, sides.dtype)
-        split(self._solve_rows, len(rows), rows, solutions, size=4 * rows.size)
+        split(self._solve_rows, len(rows), np.arange(len(rows)), rows, solutions, complex, size=4 * rows.size)
         return solutions.T.reshape(sides.shape)
 
-    def _solve_rows(self, start: int, stop: int, rows: ComplexArray, solutions: ComplexArray) -> None:
+    def solve_roughly(self, sides: ComplexArray) -> ComplexArray:
+        """For an iteration that mends its errors: in the precision of `sides`, and by the diagonal where that rules."""
+        rows = sides.reshape(self._size, -1).T
+        solutions = np.divide(rows, self._diagonal, dtype=sides.dtype)
+        split(self._solve_rows, len(self._coupled), self._coupled, rows, solutions, sides.dtype, size=4 * rows.size)
+        return solutions.T.reshape(sides.shape)
+
+    def _solve_rows(
+        self,
+        start: int,
+        stop: int,
+        which: NDArray[np.intp],
+        rows: ComplexArray,
+        solutions: ComplexArray,
+        dtype: DTypeLike,
+    ) -> None:
         """A few rows at a time, so that the transforms stay in the cache and take little memory."""
         for first in range(start, stop, _ROWS_AT_ONCE):
-            some = slice(first, min(first + _ROWS_AT_ONCE, stop))
+            some = which[first : min(first + _ROWS_AT_ONCE, stop)]
             predictors = self._predictors[some]
-            padded = np.zeros((3, len(predictors), self._length), complex)
+            padded = np.zeros((3, len(predictors), self._length), dtype)
             padded[0, :, : self._size] = predictors
             padded[1, :, 1 : self._size] = predictors[:, :0:-1].conj()
             padded[2, :, : self._size] = rows[some]

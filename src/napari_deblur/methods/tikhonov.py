@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, Shape, along
+from napari_deblur.arrays import FloatArray, Shape, along, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.boundary import Boundary
 from napari_deblur.imaging.margins import periodic_extension
@@ -17,6 +17,7 @@ from napari_deblur.imaging.sample import sample_region
 from napari_deblur.imaging.spectrum import Penalty
 from napari_deblur.linalg.kronecker import multiply_axes
 from napari_deblur.methods.contract import Noise, Regularization, Restored
+from napari_deblur.methods.solvers.linear import open_wiener
 from napari_deblur.methods.spectral.expansion import fourier_expansion
 from napari_deblur.methods.spectral.frame import noise_and_frame
 from napari_deblur.methods.spectral.weights import choose_weight
@@ -77,6 +78,8 @@ def tikhonov(
 
 
 def _solved_by_fft(image: FloatArray, psf: FloatArray, penalty: Penalty, boundary: str) -> FloatArray:
+    if boundary == "unknown" and is_volume(image.shape):
+        return open_wiener(image, psf, penalty)
     periodic = periodic_extension(image, psf, penalty, tight=True) if boundary == "unknown" else image
     expansion = fourier_expansion(periodic, psf, image.shape)
     divisor = fourier.power(expansion.values) + penalty.on(periodic.shape, image.dtype)

@@ -6,12 +6,12 @@ import numpy as np
 
 from napari_deblur.arrays import FloatArray
 from napari_deblur.imaging.boundary import Boundary
-from napari_deblur.imaging.margins import RESAMPLED_RIM, periodic_extension
+from napari_deblur.imaging.margins import RESAMPLED_RIM
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.imaging.spectrum import WEIGHTS, Penalty, fit_spectrum
 from napari_deblur.methods.contract import Noise, Regularization, Restored, Strength, curve
 from napari_deblur.methods.solvers.frame import Frame
-from napari_deblur.methods.solvers.linear import circular_wiener
+from napari_deblur.methods.solvers.linear import circular_wiener, open_wiener
 from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
 
@@ -27,6 +27,7 @@ def wiener(
     noise: Noise = None,
     rim: Annotated[int | None, Range(0, 16), Unit("px")] = None,
     boundary: Boundary = "unknown",
+    choosing_only: bool = False,
 ) -> Restored:
     """One linear filter, with the weight that the image's spectrum calls for. The fastest method.
 
@@ -60,15 +61,12 @@ def wiener(
         )
     penalty = Penalty(regularization / strength, order or 1.0)
     frame = Frame.around(image, psf, boundary)
-    if boundary == "periodic":
+    if choosing_only:
+        restored = image
+    elif boundary == "periodic":
         restored = circular_wiener(image, psf, penalty)
     else:
-        continued = frame.continued(image)
-        extended = periodic_extension(continued, psf, penalty, rim or 0, tight=True)
-        restored = circular_wiener(extended, psf, penalty, continued.shape)
-        if rim:
-            restored += continued - extended[tuple(map(slice, continued.shape))]
-        restored = frame.cropped(restored)
+        restored = frame.cropped(open_wiener(frame.continued(image), psf, penalty, rim or 0))
     return Restored(
         restored,
         {

@@ -19,6 +19,7 @@ from napari_deblur.imaging import fourier, inplace
 from napari_deblur.imaging.differences import Stencils, add_shifted, differentiate, magnitudes, stencils
 from napari_deblur.methods.solvers.calibration import Calibration
 from napari_deblur.methods.solvers.observation import Observation, Pixel
+from napari_deblur.methods.solvers.open_volume import jump_plane
 from napari_deblur.parallel import kernel, split
 
 _RELAXATION = np.float32(1.7)
@@ -77,6 +78,7 @@ class TotalVariation:
         width = seen.grid[-1]
         self._thresholds = np.empty((2, self._lines, width), np.float32)
         self._thresholds[:] = self._usual_thresholds[:, None, None]
+        self._free_jumps()
         self._prior_state = np.zeros((self._lines, len(self._taps.order), width), np.float32)
         self._reflection = np.ones((self._lines, 2, width), np.float32)
         self._shrink(_ONE)
@@ -112,6 +114,15 @@ class TotalVariation:
             local = fourier.inverse(fourier.forward(lengths) * smoothing, seen.grid) / seen.calibration.detail[order]
             relative = 1.2 * (1 + softness) / (softness + np.maximum(local, 0))
             self._thresholds[order] = self._usual_thresholds[order] * self._as_lines(relative)
+        self._free_jumps()
+
+    def _free_jumps(self) -> None:
+        """Lift the prior where a volume's opposite faces meet, as the Wiener filter does."""
+        shape, grid = self._seen.data.shape, self._seen.grid
+        for axis, (size, total) in enumerate(zip(shape, grid, strict=True)):
+            if is_volume(shape) and size < total:
+                at = jump_plane(size, total)
+                np.moveaxis(self._thresholds.reshape(2, *grid), axis + 1, 0)[at : at + 2] = 0
 
     def _as_lines(self, array: NDArray[np.generic]) -> NDArray[np.generic]:
         return array.reshape(-1, array.shape[-1])

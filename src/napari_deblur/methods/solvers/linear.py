@@ -1,13 +1,35 @@
-"""The Wiener filter on a periodic image."""
+"""The Wiener filter, on a periodic image or on one whose scene goes on beyond the frame."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from napari_deblur.arrays import ComplexArray, FloatArray
+from napari_deblur.arrays import ComplexArray, FloatArray, is_volume
 from napari_deblur.imaging import fourier
+from napari_deblur.imaging.margins import periodic_extension
 from napari_deblur.imaging.spectrum import Penalty
+from napari_deblur.methods.solvers.open_volume import OpenVolume
 from napari_deblur.parallel import kernel, split
+
+
+def open_wiener(image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int = 0) -> FloatArray:
+    """The scene in the frame. The outer `rim` pixels have no say in it, and get back all that they show beyond it."""
+    if is_volume(image.shape):
+        solved = OpenVolume(image, psf, penalty, rim, tight=True)
+        scene = solved.scene(image.shape)
+        return scene + image - solved.extended(image.shape) if rim else scene
+    extended = periodic_extension(image, psf, penalty, rim, tight=True)
+    scene = circular_wiener(extended, psf, penalty, image.shape)
+    if rim:
+        scene += image - extended[tuple(map(slice, image.shape))]
+    return scene
+
+
+def open_scene(image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int = 0) -> FloatArray:
+    """The scene on all the grid of `extended_shape`."""
+    if is_volume(image.shape):
+        return OpenVolume(image, psf, penalty, rim).scene()
+    return circular_wiener(periodic_extension(image, psf, penalty, rim), psf, penalty)
 
 
 def circular_wiener(

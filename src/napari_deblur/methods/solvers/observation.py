@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.defects import saturation_level, without_spikes
-from napari_deblur.imaging.margins import RESAMPLED_RIM, extended_shape, inside_rim, periodic_extension
+from napari_deblur.imaging.margins import RESAMPLED_RIM, extended_shape, inside_rim
 from napari_deblur.imaging.spectrum import Penalty, tabulated
 from napari_deblur.methods.solvers.calibration import Calibration
-from napari_deblur.methods.solvers.linear import circular_wiener
+from napari_deblur.methods.solvers.linear import open_scene
 
 # Correlated noise cannot be told from fine texture such as bone, so this share of the residual is left in.
 _GRAIN_KEPT = 0.5
@@ -83,7 +83,16 @@ class Observation:
             # The rim had no say in the scene, so it gets back all that it showed beyond that.
             returned = np.choose(self.states, np.array([_GRAIN_KEPT, 0, 0, 1], np.float32))
             shown = shown + returned * (self.data - self.blurred(scene)[self.frame])
-        picture: FloatArray = np.multiply(shown, self.calibration.noise, dtype=self._dtype)
+        return self._in_image_units(shown)
+
+    def completed(self, scene: FloatArray) -> FloatArray:
+        """The image, with the pixels that were clipped or missing as `scene` would have them."""
+        lost = (self.states == Pixel.AT_LEAST) | (self.states == Pixel.MISSING)
+        values = np.where(lost, self.blurred(scene)[self.frame], self.data) if lost.any() else self.data
+        return self._in_image_units(values)
+
+    def _in_image_units(self, values: FloatArray) -> FloatArray:
+        picture: FloatArray = np.multiply(values, self.calibration.noise, dtype=self._dtype)
         picture += self._level
         return picture
 
@@ -121,5 +130,4 @@ class Observation:
 
     def wiener(self, strength: float = 1.0) -> FloatArray:
         weight, order = self.calibration.penalty
-        penalty = Penalty(weight / strength, order)
-        return circular_wiener(periodic_extension(self.data, self.psf, penalty, self._rim), self.psf, penalty)
+        return open_scene(self.data, self.psf, Penalty(weight / strength, order), self._rim)
