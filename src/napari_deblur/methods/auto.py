@@ -1,6 +1,5 @@
 """The default method: a blend of restorations, weighed on the image itself."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,10 @@ from napari_deblur.methods.solvers.calibration import Calibration, NoiseKind, re
 from napari_deblur.methods.solvers.choosing import with_blend
 from napari_deblur.methods.solvers.experts import SUITS, restorations
 from napari_deblur.methods.solvers.frame import Frame
+from napari_deblur.methods.solvers.intensity import with_light_of
 from napari_deblur.methods.solvers.observation import Observation, masked_counts, screened
 from napari_deblur.methods.solvers.unclipping import calibrate_unclipped
 from napari_deblur.registry import register
-
-_INTENSITY_SLACK = 0.008
 
 
 @register("method", "auto", working_arrays=44)
@@ -75,32 +73,26 @@ def auto(
         for name, scene in tried.items() if reusable else restorations(seen, background, known.blend, strength):
             if name in known.blend:
                 mixed += known.blend[name] * scene
-    restored = frame.cropped(seen.picture(mixed))
-
-    intensity = known.intensity or _intensity_factor(image, restored, background)
-    if intensity != 1:
-        restored = background + intensity * (restored - background)
-    known = dataclasses.replace(known, intensity=intensity)
+    restored, factor = _with_intensity_kept(seen, frame, mixed, background)
     return Restored(
         restored,
         {**known.parameters(), "background": background, "saturation": saturation, "boundary": frame.boundary},
-        {**_account(known), **masked_counts(states, valid)},
+        {**_account(known), "intensity_factor": factor, **masked_counts(states, valid)},
     )
 
 
-def _intensity_factor(image: FloatArray, restored: FloatArray, background: float) -> float:
-    """What brings a stack's total back to within `_INTENSITY_SLACK` of the input's.
-
-    Much of a stack's haze comes from beyond its ends, and the data cannot tell how much. The priors would
-    rather put its source inside, which adds light. A plane has too little edge for this to matter.
-    """
-    if not is_volume(image.shape):
-        return 1.0
-    before, after = (float(array.mean(dtype=np.float64)) for array in (image, restored))
-    if min(before, after) <= background:
-        return 1.0
-    slack = _INTENSITY_SLACK * abs(before)
-    return (min(max(after, before - slack), before + slack) - background) / (after - background)
+def _with_intensity_kept(
+    seen: Observation, frame: Frame, scene: FloatArray, background: float
+) -> tuple[FloatArray, float]:
+    """The picture of `scene`, and the factor by which keeping the intensity changed its light above the background."""
+    restored = frame.cropped(seen.picture(scene))
+    if (factor := seen.calibration.intensity) is not None:
+        return restored if factor == 1 else background + factor * (restored - background), factor
+    if not is_volume(restored.shape):  # a plane has too little edge to gain light over it
+        return restored, 1.0
+    kept = with_light_of(frame.cropped(seen.completed(scene)), restored, seen.psf, background)
+    before, after = (float(each.mean(dtype=np.float64)) - background for each in (restored, kept))
+    return kept, after / before if before > 0 else 1.0
 
 
 def _account(known: Calibration) -> dict[str, Any]:
@@ -108,7 +100,7 @@ def _account(known: Calibration) -> dict[str, Any]:
     shares = ", ".join(f"{share:.0%} {name}" for name, share in known.blend.items())
     suited = SUITS[next(iter(known.blend))]
     summary = f"{known.describe_noise()}. Picked {shares} as the best fit, which is usual for {suited}."
-    account = {"summary": summary, "blend": known.blend, "intensity_factor": known.intensity}
+    account = {"summary": summary, "blend": known.blend}
     if known.poor_fit:
         account["caution"] = (
             "The PSF does not fit this image well, so it was restored gently. "

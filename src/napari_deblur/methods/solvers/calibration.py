@@ -48,7 +48,7 @@ class Calibration:
     poor_fit: bool = False
     """Whether the noise was raised because the PSF does not fit the image."""
     intensity: float | None = None
-    """The factor on the light above the background by which `auto` keeps the total intensity."""
+    """In calibrations stored by 0.1, the one factor by which `auto` scaled the light above the background."""
 
     @property
     def noise_model(self) -> NoiseKind:
