@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import napari_deblur as nd
 from napari_deblur import progress
+from napari_deblur.imaging import sample
 from napari_deblur.imaging.background import estimate_background
 from napari_deblur.pipeline import choice
 from napari_deblur.pipeline.tiles import Footprint, Tiling, fitted_tiling
@@ -88,6 +89,34 @@ def test_values_are_chosen_once_and_the_background_on_the_whole_plane(monkeypatc
     result = nd.restore(image, GAUSSIAN, "levelled", tile_shape=(100, 150))
     assert np.ptp(result.image) == 0
     assert result.parameters["background"] == pytest.approx(estimate_background(image), abs=0.01 * thinned)
+
+
+def test_saturation_is_found_on_the_whole_plane_though_the_sample_has_none(monkeypatch):
+    monkeypatch.setitem(sample._SAMPLE_SIZE, 2, 64**2)
+    scene = 0.1 + 0.3 * scenes.cells((204, 332), size=4)
+    scene[20:40, 20:40] += 0.5
+    # This bead clips too few pixels for its tile to tell.
+    scene[150:153, 280:283] += 1.3
+    problem = scenes.with_read_noise(scene, GAUSSIAN, 0.005)
+    clipped = np.minimum(problem.blurred, 0.7)
+    clipped[100, 100] = 5
+    whole, tiled = (nd.restore(clipped, GAUSSIAN, "total-variation", tile_shape=shape) for shape in (None, 64))
+    assert tiled.parameters["saturation"] == whole.parameters["saturation"] == 0.7
+    assert np.linalg.norm(tiled.image - whole.image) < 0.005 * np.linalg.norm(whole.image)
+
+
+def test_a_method_is_told_when_only_its_values_are_wanted():
+    calls = []
+
+    @nd.register("method", "frugal")
+    def frugal(image, psf, *, level: float | None = None, choosing_only: bool = False):
+        calls.append((level, choosing_only))
+        return nd.Restored(image, {"level": 1.0})
+
+    result = nd.restore(NOISE, GAUSSIAN, "frugal", tile_shape=200)
+    assert calls[0] == (None, True)
+    assert set(calls[1:]) == {(1.0, False)}
+    assert result.parameters == {"level": 1.0}
 
 
 def test_a_plane_over_the_budget_is_tiled_within_it():

@@ -1,5 +1,8 @@
 """Pixels whose value is not the blurred scene's: hot, dead or saturated."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -57,12 +60,30 @@ def _relief(
     return sign * image[where] - highest, highest - np.minimum(near.min(axis=0), far.min(axis=0)), near
 
 
+class Peak(NamedTuple):
+    """An image's highest value, how many pixels have it or lie within the noise below it, and how many it has."""
+
+    top: float
+    at_top: int
+    just_below: int
+    size: int
+
+
+def peak_of(image: FloatArray) -> Peak:
+    top = image.max()
+    at_top = int(np.count_nonzero(image == top))
+    return Peak(float(top), at_top, int(np.count_nonzero(image >= top - pixel_noise(image))) - at_top, image.size)
+
+
 def saturation_level(image: FloatArray) -> float | None:
     """The highest value, if so many pixels of a noisy image share it that the detector must have clipped."""
-    top = image.max()
-    clipped = np.count_nonzero(image == top)
-    if not _LEAST_SATURATED <= clipped < image.size / 2:
-        return None
-    noise = pixel_noise(image)
-    just_below = np.count_nonzero(image >= top - noise) - clipped
-    return float(top) if noise > 0 and clipped > just_below > 0 else None
+    return saturation_among([peak_of(image)])
+
+
+def saturation_among(peaks: Sequence[Peak]) -> float | None:
+    """The `saturation_level` of an image whose parts have these peaks."""
+    top = max(peak.top for peak in peaks)
+    highest = [peak for peak in peaks if peak.top == top]
+    clipped, just_below = sum(peak.at_top for peak in highest), sum(peak.just_below for peak in highest)
+    is_plausible = _LEAST_SATURATED <= clipped < sum(peak.size for peak in peaks) / 2
+    return top if is_plausible and clipped > just_below > 0 else None

@@ -1,6 +1,6 @@
 """Richardson-Lucy restoration, stopped where held-out pixels are best predicted."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import ndimage
@@ -39,6 +39,7 @@ def richardson_lucy(
     offset: Annotated[float | None, Unit("image units")] = None,
     boundary: Boundary = "unknown",
     valid: BoolArray | None = None,
+    choosing_only: bool = False,
 ) -> Restored:
     """The standard for photon counts: best on bright objects over a dark ground. Accelerated, and stops by itself.
 
@@ -60,7 +61,7 @@ def richardson_lucy(
     if offset is None:
         offset = background - 3 * pixel_noise(image[region])
         offset = max(offset, 0.0) if min(background, image[region].min()) >= 0 else offset
-    diagnostics = {}
+    diagnostics: dict[str, Any] = {}
     if iterations is None:
         with progress.stage(0, 0.5):
             iterations, losses = _held_out_stop(
@@ -70,18 +71,19 @@ def richardson_lucy(
         diagnostics["curve"] = curve(steps, losses, x_label="iterations", y_label="held-out misfit", chosen=iterations)
 
     frame = Frame.around(image, psf, boundary)
-    solver = _solver(frame.continued(image), psf, None if valid is None else frame.continued(valid), background, offset)
     count, start = max(1, round(iterations * strength**0.5)), 0.5 if diagnostics else 0
+    parameters = {"iterations": iterations, "background": background, "offset": offset, "boundary": frame.boundary}
+    diagnostics["summary"] = f"Richardson-Lucy, {count} iterations over a background of {background:.4g}."
+    if choosing_only:
+        return Restored(image, parameters, diagnostics)
+
+    solver = _solver(frame.continued(image), psf, None if valid is None else frame.continued(valid), background, offset)
     for done in range(count):
         progress.report(start + (1 - start) * done / count)
         solver.step()
     excess = solver.excess
     del solver
-    return Restored(
-        frame.cropped(excess) + background,
-        {"iterations": iterations, "background": background, "offset": offset, "boundary": frame.boundary},
-        {"summary": f"Richardson-Lucy, {count} iterations over a background of {background:.4g}.", **diagnostics},
-    )
+    return Restored(frame.cropped(excess) + background, parameters, diagnostics)
 
 
 def _solver(

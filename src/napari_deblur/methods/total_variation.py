@@ -36,6 +36,7 @@ def total_variation(
     boundary: Boundary = "unknown",
     calibration: dict[str, Any] | None = None,
     valid: BoolArray | None = None,
+    choosing_only: bool = False,
 ) -> Restored:
     """Keeps edges sharp and smooth areas quiet, and fills in missing, hot and saturated pixels.
 
@@ -77,8 +78,15 @@ def total_variation(
     regularization = first if regularization is None else regularization
     curvature = regularization * second / first if curvature is None else curvature
     iterations = iterations or _ITERATIONS
-
     frame = Frame.around(image, psf, boundary)
+
+    parameters: dict[str, Any] = {"regularization": regularization, "curvature": curvature, "iterations": iterations}
+    parameters |= {**known.parameters(), "background": background, "saturation": saturation, "boundary": frame.boundary}
+    summary = f"Total variation with weight {regularization / strength:.3g}. {known.describe_noise()}."
+    diagnostics = {"summary": summary, **masked_counts(states, valid)}
+    if choosing_only:
+        return Restored(image, parameters, diagnostics)
+
     seen = Observation(frame.continued(image), psf, frame.continued(states), known)
     floor = max(background, 0.0) if nonnegative else None
     weights = [weight / known.noise / strength for weight in (regularization, curvature)]
@@ -87,17 +95,4 @@ def total_variation(
     restored = frame.cropped(seen.picture(solver.scene))
     if floor is not None:
         np.maximum(restored, floor, out=restored)  # undoes the rounding of the change of units
-
-    chosen = {"regularization": regularization, "curvature": curvature, "iterations": iterations}
-    summary = f"Total variation with weight {regularization / strength:.3g}. {known.describe_noise()}."
-    return Restored(
-        restored,
-        {
-            **chosen,
-            **known.parameters(),
-            "background": background,
-            "saturation": saturation,
-            "boundary": frame.boundary,
-        },
-        {"summary": summary, **masked_counts(states, valid)},
-    )
+    return Restored(restored, parameters, diagnostics)

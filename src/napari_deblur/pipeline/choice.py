@@ -2,31 +2,42 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_deblur.arrays import FloatArray, Region
 from napari_deblur.imaging.background import background_level, block_means
+from napari_deblur.imaging.defects import Peak, peak_of, saturation_among, without_spikes
 from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Restored
+from napari_deblur.pipeline.checks import clean_plane
 from napari_deblur.pipeline.job import Job, Plane
-from napari_deblur.pipeline.overlap import tried_margins, widenings
+from napari_deblur.pipeline.overlap import Overlap, Trials, tried_overlap
 from napari_deblur.pipeline.plane import restore_plane
 
 # Parts that start at multiples of this hold the same blocks as the whole plane does.
 _ALIGNMENT = 64
 # Of a plane with more pixels than this, the block means are thinned out.
 _SURVEYED_SIZE = 1 << 28
-_VISIBLE_SHARE = 0.01
+
+
+class Survey(NamedTuple):
+    """What one part of a plane says of the values that no sample can give."""
+
+    means: FloatArray
+    peak: Peak | None
+
+
+def _is_automatic(job: Job, plane: Plane, option: str) -> bool:
+    return option in job.method.options and (job.method.defaults | dict(plane.options)).get(option) is None
 
 
 def survey_regions(job: Job, plane: Plane) -> list[Region]:
-    """The parts in which to read the plane for its background: none if the method has no need of it."""
-    values = job.method.defaults | dict(plane.options)
-    if "background" not in job.method.options or values.get("background") is not None:
+    """The parts in which to read the plane for its background and saturation: none if the method needs neither."""
+    if not (_is_automatic(job, plane, "background") or _is_automatic(job, plane, "saturation")):
         return []
     return list(itertools.product(*map(_aligned_spans, job.tiling.shape, job.tiling.tile_shape)))
 
@@ -36,51 +47,57 @@ def _aligned_spans(size: int, side: int) -> list[slice]:
     return [slice(*bounds) for bounds in itertools.pairwise([*starts, size])]
 
 
-def survey(plane: Plane, region: Region) -> FloatArray:
-    """The block means of one part. Thinning keeps their quantiles and both extremes."""
-    with np.errstate(invalid="ignore"):
-        means = block_means(plane.source[region])
-    step = math.ceil(math.prod(plane.source.shape) / _SURVEYED_SIZE)
-    if step == 1:
-        return means
-    ordered = np.sort(means[np.isfinite(means)])
-    return np.concatenate([ordered[::step], ordered[-1:]])
+def survey(job: Job, plane: Plane, region: Region) -> Survey:
+    """Read one part, cleaned as the method would have it."""
+    assert plane.psf is not None
+    part, peak = plane.source[region], None
+    if not np.isfinite(part).any():
+        return Survey(np.empty(0), None)
+    part, _ = clean_plane(part)
+    if "saturation" in job.method.options:
+        part, _ = without_spikes(part, plane.psf)
+        peak = peak_of(part)
+    means = block_means(part)
+    if (step := math.ceil(math.prod(plane.source.shape) / _SURVEYED_SIZE)) > 1:
+        means = np.sort(means)
+        means = np.concatenate([means[::step], means[-1:]])  # keeps the quantiles and both extremes
+    return Survey(means, peak)
 
 
-def choose(job: Job, plane: Plane, surveys: Sequence[FloatArray]) -> Restored:
+def choose(job: Job, plane: Plane, surveys: Sequence[Survey]) -> Restored:
     """Run the method on the sample on which it would choose its values if it had the whole plane."""
     psf, options = plane.psf, dict(plane.options)
     assert psf is not None
-    if surveys:
-        options["background"] = background_level(np.concatenate(surveys))
+    if _is_automatic(job, plane, "background"):
+        options["background"] = background_level(np.concatenate([each.means for each in surveys]))
+    if _is_automatic(job, plane, "saturation") and (peaks := [each.peak for each in surveys if each.peak]):
+        options["saturation"] = saturation_among(peaks)
     region = sample_region(plane.source, psf.shape)
     parameters, diagnostics = job.method.defaults | options, {}
     if any(value is None for value in parameters.values()):
-        chosen = restore_plane(job.method, plane.source[region], psf, options)
+        chosen = restore_plane(job.method, plane.source[region], psf, options, choosing_only=True)
         parameters = chosen.parameters
         diagnostics = {name: value for name, value in chosen.diagnostics.items() if name != "missing"}
-    diagnostics["margins"] = job.tiling.margins
-    if psf.ndim <= 2:  # on a volume, a trial would cost as much as several tiles
-        diagnostics |= _overlap(job, plane, region, lambda part: restore_plane(job.method, part, psf, parameters).image)
-    return Restored(np.empty(0), parameters, diagnostics)
+    trials = Trials(
+        plane.source,
+        region,
+        restore=lambda part: restore_plane(job.method, part, psf, parameters).image,
+        fits=lambda shape: job.footprint(shape) <= job.budget,
+    )
+    return Restored(np.empty(0), parameters, diagnostics | _account(tried_overlap(job.tiling, trials), job.budget))
 
 
-def _overlap(job: Job, plane: Plane, place: Region, restore: Callable[[FloatArray], FloatArray]) -> dict[str, Any]:
-    """The `margins` for this plane, the `memory` if that limited them, and a note on `seams` if they fall short."""
-    useful = [job.tiling, *widenings(job.tiling)]
-    fitting = [tiling for tiling in useful if job.footprint(tiling.window_shape) <= job.budget]
-    # One step beyond the budget is tried too, to learn whether the widest margins that fit are enough.
-    settled, unsettled = tried_margins(plane.source, place, useful[: len(fitting) + 1], restore)
-    tiling = fitting[min(settled, len(fitting) - 1)]
-    found: dict[str, Any] = {"margins": tiling.margins}
-    if settled >= len(fitting):
-        found["memory"] = job.budget
-    if unsettled > _VISIBLE_SHARE and tiling.cut_axes:
-        found["seams"] = (
+def _account(overlap: Overlap, budget: int) -> dict[str, Any]:
+    """The `margins`, the `memory` if that limited them, and a note on `seams` if they fall short."""
+    account: dict[str, Any] = {"margins": overlap.margins}
+    if overlap.is_cramped:
+        account["memory"] = budget
+    if overlap.mismatch:
+        account["seams"] = (
             f"This blur is undone from pixels further away than the tiles overlap, so they may differ by about "
-            f"{unsettled:.1%} where they meet. Use larger tiles, more memory or a lower strength."
+            f"{overlap.mismatch:.1%} where they meet. Use larger tiles, more memory or a lower strength."
         )
-    return found
+    return account
 
 
 def report_of(restored: Restored) -> Restored:

@@ -67,7 +67,7 @@ def _run_tiles(job: Job, plane: Plane, picture: FloatArray) -> list[Restored]:
             surveys = []
             for region in survey_regions(job, plane):
                 progress.report(0)
-                surveys.append(survey(plane, region))
+                surveys.append(survey(job, plane, region))
             chosen = choose(job, plane, surveys)
     target, reports = picture[plane.source.index].transpose(job.layout.to_psf_order), []
     for done, tile in enumerate(job.tiling_for(chosen), 1):

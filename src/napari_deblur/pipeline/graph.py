@@ -91,12 +91,12 @@ def _within_budget(job: Job, need: int) -> Iterator[None]:
         yield
 
 
-def _survey(job: Job, number: int, region: Region) -> FloatArray:
+def _survey(job: Job, number: int, region: Region) -> choice.Survey:
     with _within_budget(job, job.tile_bytes()):
-        return choice.survey(job.planes[number], region)
+        return choice.survey(job, job.planes[number], region)
 
 
-def _choose(job: Job, number: int, surveys: list[FloatArray]) -> Restored:
+def _choose(job: Job, number: int, surveys: list[choice.Survey]) -> Restored:
     with _within_budget(job, job.tile_bytes()):
         return choice.choose(job, job.planes[number], surveys)
 

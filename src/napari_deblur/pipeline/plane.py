@@ -31,12 +31,18 @@ def _rings(image: FloatArray, picture: FloatArray) -> bool:
     return bool(darkest - picture[some].min() > 2 * (brightest - darkest) > 0)
 
 
-def restore_plane(method: Strategy, plane: AnyArray, psf: FloatArray, options: Mapping[str, Any]) -> Restored:
-    """Clean `plane`, run the method and check what comes back. `diagnostics["missing"]` counts the NaNs."""
+def restore_plane(
+    method: Strategy, plane: AnyArray, psf: FloatArray, options: Mapping[str, Any], *, choosing_only: bool = False
+) -> Restored:
+    """Clean `plane`, run the method and check what comes back. `diagnostics["missing"]` counts the NaNs.
+
+    `choosing_only` tells the method that its values are wanted and its picture is not.
+    """
     image, valid = clean_plane(plane)
     own = {name: value for name, value in options.items() if name in method.options}
     offset = None if "background" in method.options else options.get("background")
-    returned = method.run(image - offset if offset else image, psf, options=own, valid=valid)
+    levelled = image - offset if offset else image
+    returned = method.run(levelled, psf, options=own, valid=valid, choosing_only=choosing_only)
     restored = returned if isinstance(returned, Restored) else Restored(returned)
 
     picture = np.asarray(restored.image)

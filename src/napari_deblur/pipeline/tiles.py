@@ -142,8 +142,8 @@ def fitted_tiling(shape: Shape, margins: Shape, footprint: Footprint, budget: in
             f"Even the smallest workable tile needs {size_text(need.min())} with a PSF of shape "
             f"{footprint.psf_shape}, and the memory budget is {size_text(budget)}. Raise `memory`, or crop the PSF."
         )
-    # A picture's margins may yet be widened, so some of the budget is kept back.
-    fitting = np.where(need <= max(budget * (1 if len(shape) > 2 else 0.75), need.min()), work, np.inf)
+    # The margins may yet be widened, so some of the budget is kept back.
+    fitting = np.where(need <= max(0.75 * budget, need.min()), work, np.inf)
     comfortable = np.where(need <= min(budget / 2, _COMFORTABLE_BYTES), work, np.inf)
     costs = comfortable if comfortable.min() <= _WORTHWHILE_SAVING * fitting.min() else fitting
     best = np.unravel_index(np.argmin(costs), costs.shape)
