@@ -45,6 +45,22 @@ def test_margins_widen_where_little_noise_lets_the_filter_reach_far():
     assert margins[1] > margins[0]
 
 
+@pytest.mark.parametrize("method", ["wiener", "total-variation"])
+def test_a_cut_along_the_motion_leaves_no_seam(method):
+    motion = np.full((1, 9), 1 / 9)
+    problem = scenes.with_read_noise(scenes.planes()["gravel"][:200, :150], motion, 0.02)
+    whole, tiled = (nd.restore(problem.blurred, motion, method, tile_shape=shape) for shape in (None, (64, 150)))
+    assert_agree(problem, tiled, whole)
+    assert np.abs(tiled.image - whole.image)[60:68].max() < 0.002 * whole.image.max()
+
+
+@pytest.mark.parametrize("blur", ["motion", "shake"])
+def test_a_trial_that_outgrows_a_small_plane_does_not_vouch_for_its_corners(blur):
+    problem = scenes.with_photon_noise(scenes.spots((400, 400), 300), scenes.blurs()[blur], 1000)
+    whole, tiled = (nd.restore(problem.blurred, problem.psf, "wiener", tile_shape=shape) for shape in (None, 128))
+    assert np.linalg.norm(tiled.image - whole.image) < 0.005 * np.linalg.norm(whole.image)
+
+
 def test_tiles_that_cannot_match_are_not_passed_off():
     nd.register("method", "running-sum")(lambda image, psf: np.cumsum(image, 1))
     with pytest.warns(nd.DeblurWarning, match="further away than the tiles overlap"):

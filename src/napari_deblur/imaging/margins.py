@@ -32,13 +32,14 @@ _SLACK = 6
 _DAMPING = 1e-5
 
 
-def extended_shape(shape: Sequence[int], psf_shape: Sequence[int], *, tight: bool = False) -> Shape:
+def extended_shape(shape: Sequence[int], psf_shape: Sequence[int], *, tight: bool = False, spare: int = 0) -> Shape:
     """A fast shape with room for the PSF's reach, and slack that keeps opposite edges apart.
 
     `tight` accepts somewhat slower transforms for a narrower margin, which pays where there are only a few.
+    `spare` is more slack, for a blur that rings from one edge across to the other.
     """
     # A volume pays for its margins three times over, so it gets the least slack.
-    slack = [_SLACK + (min(taps, 32) // 2 if len(shape) < 3 else 0) for taps in psf_shape]
+    slack = [_SLACK + spare + (min(taps, 32) // 2 if len(shape) < 3 else 0) for taps in psf_shape]
     least = [size + taps - 1 + extra * (size > 1) for size, taps, extra in zip(shape, psf_shape, slack, strict=True)]
     return fourier.tight_shape(least) if tight else fourier.fast_shape(least)
 
@@ -66,17 +67,18 @@ def periodic_extension(
     rim: int = 0,
     *,
     tight: bool = False,
+    spare: int = 0,
 ) -> FloatArray:
     """`image` in the first pixels of a larger array of fast shape that is plausibly a circular blur.
 
     A number for `regularization` weighs the squared gradient. Without one it is chosen from the data. The
-    outer `rim` pixels are not trusted, and are solved for with the margin. `tight` is `extended_shape`'s.
+    outer `rim` pixels are not trusted, and are solved for with the margin. The keywords are `extended_shape`'s.
     """
     if regularization is None:
         regularization = fit_spectrum(image[sample_region(image, psf.shape)], psf).best_penalty()
     penalty = regularization if isinstance(regularization, Penalty) else Penalty(regularization, 1.0)
     inside = inside_rim(image.shape, rim)
-    extended = bridged(image[inside], extended_shape(image.shape, psf.shape, tight=tight))
+    extended = bridged(image[inside], extended_shape(image.shape, psf.shape, tight=tight, spare=spare))
     _solve_margins(extended, image[inside].shape, psf, penalty)
     return np.roll(extended, [part.start for part in inside], range(image.ndim)) if rim else extended
 

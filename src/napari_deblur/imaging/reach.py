@@ -13,8 +13,16 @@ def profiles(psf: FloatArray) -> list[FloatArray]:
 
 
 def usual_reach(psf: FloatArray) -> Shape:
-    """How far along each axis a cut disturbs the restoration of a fairly noisy image."""
-    return tuple(0 if len(line) == 1 else max(_LEAST_REACH, _width(line), _ringing(line)) for line in profiles(psf))
+    """How far along each axis a cut disturbs the restoration of a fairly noisy image.
+
+    An axis with no blur has a reach too, since the priors tie its lines together.
+    """
+    return tuple(max(_LEAST_REACH, _width(line), _ringing(line)) for line in profiles(psf))
+
+
+def rings_far(psf: FloatArray) -> bool:
+    """Whether the blur is undone from further away than a mild, smooth one is."""
+    return any(_ringing(line) > _LEAST_REACH for line in profiles(psf))
 
 
 def _width(profile: FloatArray) -> int:

@@ -17,6 +17,8 @@ from napari_deblur.methods.solvers.unclipping import calibrate_unclipped
 from napari_deblur.registry import register
 
 _ITERATIONS = 30
+# With no floor to stop it, ringing goes further than in `auto`.
+_SPARE = 80
 
 
 @register("method", "total-variation", working_arrays=36)
@@ -87,7 +89,7 @@ def total_variation(
     if choosing_only:
         return Restored(image, parameters, diagnostics)
 
-    seen = Observation(frame.continued(image), psf, frame.continued(states), known)
+    seen = Observation(frame.continued(image), psf, frame.continued(states), known, _SPARE)
     floor = max(background, 0.0) if nonnegative else None
     weights = [weight / known.noise / strength for weight in (regularization, curvature)]
     solver = TotalVariation(seen, weights, seen.wiener(strength), None if floor is None else seen.scaled(floor))

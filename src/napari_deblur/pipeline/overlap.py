@@ -5,6 +5,7 @@ beyond its own reach, and the further the less noise there is. So the PSF gives 
 small tile widen them.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -69,6 +70,10 @@ def _limit(tiling: Tiling, axis: int) -> int:
     return max(tiling.margins[axis], min(_MOST_TILE_SIDES * tiling.tile_shape[axis], _MOST_MARGIN))
 
 
+def _lengths(region: Region) -> Shape:
+    return tuple(span.stop - span.start for span in region)
+
+
 def _judged(change: FloatArray, restored: FloatArray, given: FloatArray) -> tuple[float, float]:
     """What a wider margin changed, as a share of the picture and as a multiple of what is tolerated."""
     step, size = _rms(change), _rms(restored)
@@ -87,15 +92,20 @@ def _picture_overlap(tiling: Tiling, trials: Trials) -> Overlap:
     core = tuple(trials.span(axis, _PICTURE_SIDE) for axis in range(len(tiling.shape)))
     # One step beyond the budget is tried too, to learn whether the widest margins that fit are enough.
     tried = useful[: len(fitting) + 1]
-    narrower, share = None, 0.0
-    for at, each in enumerate(tried if len(tried) > 1 else []):
-        tile = Tile.around((), core, each.margins, each.shape)
-        restored = trials.restore(trials.source[tile.window])[tile.kept]
-        if narrower is not None:
-            share, excess = _judged(restored - narrower, restored, trials.source[core])
-            if excess <= 1:
-                return Overlap(tried[at - 1].margins)
-        narrower = restored
+    windows = [Tile.around((), core, each.margins, each.shape) for each in tried]
+
+    @functools.cache
+    def restored(at: int) -> FloatArray:
+        return trials.restore(trials.source[windows[at].window])[windows[at].kept]
+
+    share = 0.0
+    for at, (narrower, wider) in enumerate(itertools.pairwise(windows)):
+        grown = np.subtract(_lengths(wider.window), _lengths(narrower.window))
+        if any(grown[axis] < tried[at + 1].margins[axis] - tried[at].margins[axis] for axis in tried[at].cut_axes):
+            continue  # the trial has outgrown the plane, but the tiles at its edges are still cut
+        share, excess = _judged(restored(at + 1) - restored(at), restored(at + 1), trials.source[core])
+        if excess <= 1:
+            return Overlap(tried[at].margins)
     falls_short = share > _PICTURE_MISMATCH and bool(fitting[-1].cut_axes)
     return Overlap(fitting[-1].margins, len(tried) > len(fitting), share * falls_short)
 
@@ -150,10 +160,10 @@ def _need(tiling: Tiling, axes: Sequence[int], trials: Trials) -> _Need:
 
     need, widening = _Need(axes, 1, 0), 1
     while all(widening * tiling.margins[axis] <= _limit(tiling, axis) for axis in axes):
-        if not trials.fits(tuple(span.stop - span.start for span in block(2 * widening))):
+        if not trials.fits(_lengths(block(2 * widening))):
             break
         given = trials.source[block(2 * widening)]
-        shorter = given[tuple(slice(span.stop - span.start) for span in block(widening))]
+        shorter = given[tuple(map(slice, _lengths(block(widening))))]
         if shorter.shape == given.shape:  # such a margin leaves next to no cut
             return _Need(axes, widening, 0)
         restored = trials.restore(given)

@@ -62,9 +62,9 @@ class Tiling:
 
     @property
     def cut_axes(self) -> list[int]:
-        """The blurred axes along which some window ends before the plane does."""
+        """The axes along which some window ends before the plane does."""
         spans = enumerate(zip(self.counts, self.tile_shape, self.margins, strict=True))
-        return [axis for axis, (count, side, margin) in spans if 0 < margin < (count - 1) * side]
+        return [axis for axis, (count, side, margin) in spans if margin < (count - 1) * side]
 
     @property
     def window_shape(self) -> Shape:
@@ -152,8 +152,7 @@ def fitted_tiling(shape: Shape, margins: Shape, footprint: Footprint, budget: in
 
 def _candidate_sides(size: int, margin: int) -> list[int]:
     counts = np.unique(np.geomspace(1, size, 48).round())
-    step = _STEP if margin else 1
-    sides = {max(step * math.ceil(size / count / step), _least_side(margin)) for count in counts}
+    sides = {max(_STEP * math.ceil(size / count / _STEP), _least_side(margin)) for count in counts}
     return [size, *sorted((side for side in sides if side + margin < size), reverse=True)]
 
 

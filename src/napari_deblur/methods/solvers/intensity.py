@@ -21,7 +21,7 @@ _TINY = 1e-6
 
 def with_light_of(image: FloatArray, restored: FloatArray, psf: FloatArray, background: float) -> FloatArray:
     """`restored` with each neighbourhood's light within `_SLACK` of `image`'s. None is taken below `background`."""
-    sides = [reach // 2 * 2 - 1 if reach else 1 for reach in usual_reach(psf)]
+    sides = [reach // 2 * 2 - 1 for reach in usual_reach(psf)]
 
     def nearby(values: FloatArray) -> FloatArray:
         """A weighted mean that keeps the total, as any symmetric filter does if the edges reflect."""

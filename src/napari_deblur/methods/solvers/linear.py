@@ -6,10 +6,13 @@ import numpy as np
 
 from napari_deblur.arrays import ComplexArray, FloatArray, is_volume
 from napari_deblur.imaging import fourier
+from napari_deblur.imaging.boundary import is_mirror_symmetric
 from napari_deblur.imaging.margins import periodic_extension
 from napari_deblur.imaging.spectrum import Penalty
 from napari_deblur.methods.solvers.open_volume import OpenVolume
 from napari_deblur.parallel import kernel, split
+
+_OBLIQUE_SPARE = 32
 
 
 def open_wiener(image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int = 0) -> FloatArray:
@@ -18,18 +21,19 @@ def open_wiener(image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int =
         solved = OpenVolume(image, psf, penalty, rim, tight=True)
         scene = solved.scene(image.shape)
         return scene + image - solved.extended(image.shape) if rim else scene
-    extended = periodic_extension(image, psf, penalty, rim, tight=True)
+    spare = 0 if image.ndim != 2 or is_mirror_symmetric(psf) else _OBLIQUE_SPARE
+    extended = periodic_extension(image, psf, penalty, rim, tight=True, spare=spare)
     scene = circular_wiener(extended, psf, penalty, image.shape)
     if rim:
         scene += image - extended[tuple(map(slice, image.shape))]
     return scene
 
 
-def open_scene(image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int = 0) -> FloatArray:
-    """The scene on all the grid of `extended_shape`."""
+def open_scene(image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int, spare: int) -> FloatArray:
+    """The scene on all the grid of `extended_shape`. Only a picture can have `spare` slack."""
     if is_volume(image.shape):
         return OpenVolume(image, psf, penalty, rim).scene()
-    return circular_wiener(periodic_extension(image, psf, penalty, rim), psf, penalty)
+    return circular_wiener(periodic_extension(image, psf, penalty, rim, spare=spare), psf, penalty)
 
 
 def circular_wiener(

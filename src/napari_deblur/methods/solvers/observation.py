@@ -11,12 +11,14 @@ from napari_deblur.arrays import BoolArray, FloatArray
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.defects import saturation_level, without_spikes
 from napari_deblur.imaging.margins import RESAMPLED_RIM, extended_shape, inside_rim
+from napari_deblur.imaging.reach import rings_far
 from napari_deblur.imaging.spectrum import Penalty, tabulated
 from napari_deblur.methods.solvers.calibration import Calibration
 from napari_deblur.methods.solvers.linear import open_scene
 
 # Correlated noise cannot be told from fine texture such as bone, so this share of the residual is left in.
 _GRAIN_KEPT = 0.5
+_SPARE = 24
 
 
 class Pixel(IntEnum):
@@ -55,11 +57,20 @@ def masked_counts(states: NDArray[np.uint8], valid: BoolArray | None) -> dict[st
 class Observation:
     """The image in single precision, less its mean and in units of its noise, with the blur on a periodic grid.
 
-    Scenes live on that grid, with the frame at its start.
+    Scenes live on that grid, with the frame at its start. A picture whose blur rings far gets `spare` slack
+    on it, so that an edge does not depend on the opposite one.
     """
 
-    def __init__(self, image: FloatArray, psf: FloatArray, states: NDArray[np.uint8], calibration: Calibration) -> None:
+    def __init__(
+        self,
+        image: FloatArray,
+        psf: FloatArray,
+        states: NDArray[np.uint8],
+        calibration: Calibration,
+        spare: int = _SPARE,
+    ) -> None:
         self.psf, self.calibration = psf, calibration
+        self._spare = spare if image.ndim == 2 and rings_far(psf) else 0
         self._rim = RESAMPLED_RIM * any(calibration.coloured)
         inside = inside_rim(image.shape, self._rim)
         self.states = np.full(image.shape, Pixel.ON_RIM, np.uint8)
@@ -67,7 +78,7 @@ class Observation:
         self._level, self._dtype = float(image.mean(dtype=np.float64)), image.dtype
         self.data = ((image - self._level) / calibration.noise).astype(np.float32, copy=False)
         self.frame = tuple(map(slice, image.shape))
-        self.grid = extended_shape(image.shape, psf.shape)
+        self.grid = extended_shape(image.shape, psf.shape, spare=self._spare)
         self.transfer = fourier.transfer_function(psf, self.grid, np.float32)
         self.gain = calibration.gain / calibration.noise
         self.offset = self.scaled(calibration.offset)
@@ -130,4 +141,4 @@ class Observation:
 
     def wiener(self, strength: float = 1.0) -> FloatArray:
         weight, order = self.calibration.penalty
-        return open_scene(self.data, self.psf, Penalty(weight / strength, order), self._rim)
+        return open_scene(self.data, self.psf, Penalty(weight / strength, order), self._rim, self._spare)
