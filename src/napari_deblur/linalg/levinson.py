@@ -20,13 +20,21 @@ class ToeplitzBatch:
 
     def __init__(self, columns: ComplexArray) -> None:
         self._size = len(columns)
-        rows = np.ascontiguousarray(columns.reshape(self._size, -1).T, np.complex128)
-        predictors, errors = np.zeros_like(rows), np.empty((len(rows), 1))
-        split(_levinson, len(rows), rows, predictors, errors, size=rows.size * self._size // 8)
-        predictors /= np.sqrt(errors)
-        self._predictors, self._length = predictors, fft.next_fast_len(2 * self._size - 1)
+        self._length = fft.next_fast_len(2 * self._size - 1)
+        rows = columns.reshape(self._size, -1).T
+        self._predictors = np.empty(rows.shape, np.result_type(rows, np.complex64))
+        split(self._predict_rows, len(rows), rows, size=rows.size * self._size // 8)
         self._diagonal = rows[:, :1].real.copy()
         self._coupled = np.flatnonzero(np.abs(rows[:, 1:]).sum(1) > _NEARLY_DIAGONAL * rows[:, 0].real)
+
+    def _predict_rows(self, start: int, stop: int, rows: ComplexArray) -> None:
+        """The recursion needs double precision, but its result does not."""
+        for first in range(start, stop, _ROWS_AT_ONCE):
+            some = slice(first, min(first + _ROWS_AT_ONCE, stop))
+            columns = np.ascontiguousarray(rows[some], np.complex128)
+            predictors, errors = np.zeros_like(columns), np.empty((len(columns), 1))
+            _levinson(columns, predictors, errors)
+            self._predictors[some] = predictors / np.sqrt(errors)
 
     def solve(self, sides: ComplexArray) -> ComplexArray:
         """T⁻¹ = A Aᴴ − B Bᴴ, where A and B are lower triangular Toeplitz matrices."""
@@ -67,9 +75,9 @@ class ToeplitzBatch:
 
 
 @kernel
-def _levinson(start: int, stop: int, columns: ComplexArray, predictors: ComplexArray, errors: FloatArray) -> None:
+def _levinson(columns: ComplexArray, predictors: ComplexArray, errors: FloatArray) -> None:
     """The a with a₀ = 1 and T a = (error, 0, ..., 0)."""
-    for row in range(start, stop):
+    for row in range(len(columns)):
         column, predictor = columns[row], predictors[row]
         predictor[0], error = 1, column[0].real
         for k in range(1, len(column)):

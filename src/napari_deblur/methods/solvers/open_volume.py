@@ -131,12 +131,14 @@ class _Margin:
         if self._is_halved:  # rounding must not build up a jump that no real scene has
             jump = (jump + _mirrored(jump[None])[0]) / 2
         step = self._systems.solve_roughly(slope)
-        step *= -relaxation
-        step -= self._response * jump
+        del slope
+        for line, response in zip(step, self._response, strict=True):
+            line[...] = -relaxation * line - response * jump
         self._jump += jump
         self._apply(np.moveaxis(step, 0, self._axis), np.expand_dims(jump, self._axis))
+        energy = sum(np.square(np.abs(line), dtype=np.float64).sum() for line in step)
         pixels = math.prod(fit.grid) // fit.grid[self._axis]
-        return math.sqrt(np.square(np.abs(step), dtype=np.float64).sum() * (2 - self._is_halved) / pixels)
+        return math.sqrt(energy * (2 - self._is_halved) / pixels)
 
     def _apply(self, step: ComplexArray, jump: ComplexArray) -> None:
         fit = self._fit
@@ -185,7 +187,7 @@ def _along(matrix: ComplexArray, block: NDArray[Any], axis: int) -> ComplexArray
 
 def _inner(one: ComplexArray, other: ComplexArray) -> ComplexArray:
     """The inner products along the first axis."""
-    products: ComplexArray = np.einsum("i...,i...", one.conj(), other)
+    products: ComplexArray = np.vecdot(one, other, axis=0)
     return products
 
 
