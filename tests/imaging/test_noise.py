@@ -90,6 +90,13 @@ def test_hot_pixels_are_told_from_point_sources(width):
     np.testing.assert_allclose(mended[spikes], 100, atol=5)
 
 
+def test_photon_noise_is_found_among_the_bright_specks_of_a_dark_stack():
+    shape, psf = (40, 80, 80), np.asarray(nd.make_psf("gaussian:sigma=1.5", ndim=3))
+    scene = scenes.spots(shape, 50) + 0.15 * scenes.membranes(shape)
+    assert calibrated(scenes.with_photon_noise(scene, psf, 2000, gain=2)).gain == pytest.approx(2, rel=0.15)
+    assert calibrated(scenes.with_read_noise(scene, psf, 0.002)).gain == 0
+
+
 def test_saturation_is_found_only_where_the_detector_clipped():
     image = scenes.with_read_noise(PLANES["cells"], BLURS["gaussian"], 0.01).blurred
     assert saturation_level(image) is None

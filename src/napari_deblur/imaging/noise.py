@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.arrays import BoolArray, FloatArray, is_volume
 from napari_deblur.imaging import fourier
 from napari_deblur.imaging.margins import bridged
 from napari_deblur.imaging.sample import sample_region
@@ -48,7 +48,8 @@ def photon_statistics(
 
     `band` is the image's `noise_band`. `force` assumes photon noise.
     """
-    level = ndimage.uniform_filter(image, 5)
+    # About 25 pixels either way. More would smear bright objects over their dark surroundings, and bend the line.
+    level = ndimage.uniform_filter(image, 3 if is_volume(image.shape) else 5)
     inner = tuple(slice(2, -2) if size > 8 else slice(None) for size in image.shape)
     used = valid[inner]
     levels, squares = level[inner][used], np.square(band)[inner][used]

@@ -39,7 +39,7 @@ def best_blend(seen: Observation, background: float, scenes: Mapping[str, FloatA
     residuals = np.array([inverted(seen.data - model) for model in models.values()])
     products, followed = residuals @ residuals.T, np.array([following[name] for name in scenes])
     # Richardson-Lucy's noise reaches frequencies that the estimate cannot see, so it must be good on
-    # its own. Stacks try only a short run of it.
+    # its own. Stacks try only short runs of it.
     risks, is_lucy = products.diagonal() + 2 * followed, np.array([name in LUCY_STOPS for name in scenes])
     allowed = (
         ~is_lucy

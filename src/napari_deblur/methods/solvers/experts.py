@@ -27,7 +27,7 @@ def experts_for(shape: Shape) -> list[str]:
     if is_volume(shape):
         # The risk estimate is blind to a stack's missing cone, where a linear filter puts nothing and a long
         # run of Richardson-Lucy puts noise.
-        return ["total-variation", "adaptive-variation", "richardson-lucy-21"]
+        return ["total-variation", "adaptive-variation", "richardson-lucy-10", "richardson-lucy-21"]
     return [name for name in SUITS if name != "block-dct" or (len(shape) == 2 and min(shape) >= 8)]
 
 
