@@ -1,8 +1,9 @@
 """What tiling costs on a volume that fits in memory, and how well the tiles agree with the whole.
 
-python tests/benchmarks/tiling.py [METHOD ...]
+python tests/benchmarks/tiling.py [--side 768] [METHOD ...]
 """
 
+import argparse
 import sys
 import time
 from pathlib import Path
@@ -14,7 +15,7 @@ import napari_deblur as nd
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import scenes
 
-SHAPE, TILE_SHAPE = (24, 512, 512), (24, 256, 256)
+DEPTH = 24
 MOST_COST, MOST_DIFFERENCE, MOST_DECIBELS = 1.6, 0.005, 0.1
 
 
@@ -24,16 +25,22 @@ def timed(image, psf, method, **options):
     return nd.restore(image, psf, method, **options).image, time.process_time() - start
 
 
-def main(methods):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="*", default=["wiener", "richardson-lucy", "total-variation", "auto"])
+    parser.add_argument("--side", type=int, default=768)
+    settings = parser.parse_args()
+    shape, tile_shape = ((DEPTH, side, side) for side in (settings.side, settings.side // 2))
     psf = scenes.defocus_stack()
-    shape = tuple(size + taps - 1 for size, taps in zip(SHAPE, psf.shape, strict=True))
-    problem = scenes.with_photon_noise(scenes.spots(shape, 2000) + 0.15 * scenes.membranes(shape), psf, 1000)
+    wider = tuple(size + taps - 1 for size, taps in zip(shape, psf.shape, strict=True))
+    scene = scenes.spots(wider, 2000 * settings.side**2 // 512**2) + 0.15 * scenes.membranes(wider)
+    problem = scenes.with_photon_noise(scene, psf, 1000)
     image, held = problem.blurred.astype(np.float32), True
-    print(f"{SHAPE} in tiles of {TILE_SHAPE}, PSF {psf.shape}")
-    for method in methods:
+    print(f"{shape} in tiles of {tile_shape}, PSF {psf.shape}")
+    for method in settings.methods:
         nd.restore(image[:20, :48, :48], psf, method)  # loads the compiled loops
         whole, whole_seconds = timed(image, psf, method)
-        tiled, tiled_seconds = timed(image, psf, method, tile_shape=TILE_SHAPE)
+        tiled, tiled_seconds = timed(image, psf, method, tile_shape=tile_shape)
         cost, difference = tiled_seconds / whole_seconds, np.linalg.norm(tiled - whole) / np.linalg.norm(whole)
         decibels = problem.gain(tiled) - problem.gain(whole)
         print(
@@ -47,4 +54,4 @@ def main(methods):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:] or ["wiener", "richardson-lucy", "total-variation", "auto"]))
+    sys.exit(main())

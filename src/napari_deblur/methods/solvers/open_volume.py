@@ -27,7 +27,7 @@ from napari_deblur.parallel import split
 
 # Haze carries one margin's error far along the others. Overshooting halves the turns that this takes.
 _RELAXATIONS = (1.0, *[1.3] * 7)
-_SETTLED = 0.025
+_SETTLED = 0.04
 # These hold back the changes that the frame can hardly tell, which would otherwise follow rounding errors.
 _MARGIN_DAMPING, _JUMP_DAMPING = 1e-5, 1e-4
 _SLAB_SIZE = 1 << 15
@@ -39,14 +39,18 @@ def jump_plane(size: int, total: int) -> int:
 
 
 class OpenVolume:
-    """The solution for `image`, on the grid of `extended_shape`. Its outer `rim` pixels count as margin."""
+    """The solution for `image`, on the grid of `extended_shape`. Its outer `rim` pixels count as margin.
+
+    A `tight` grid has only the two planes of slack that a jump needs.
+    """
 
     def __init__(
         self, image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int = 0, *, tight: bool = False
     ) -> None:
         self._inside = inside_rim(image.shape, rim)
         trusted, self._level = image[self._inside], float(image.mean(dtype=np.float64))
-        grid = extended_shape(image.shape, psf.shape, tight=tight)
+        least = [size + taps - 1 + 2 * (size > 1) for size, taps in zip(image.shape, psf.shape, strict=True)]
+        grid = fourier.tight_shape(least) if tight else extended_shape(image.shape, psf.shape)
         self._fit = fit = _Fit(trusted, self._level, grid, psf, penalty)
         margins = [_Margin(fit, axis, size) for axis, size in enumerate(trusted.shape) if size < fit.grid[axis]]
         steps = []
@@ -187,7 +191,7 @@ def _along(matrix: ComplexArray, block: NDArray[Any], axis: int) -> ComplexArray
 
 def _inner(one: ComplexArray, other: ComplexArray) -> ComplexArray:
     """The inner products along the first axis."""
-    products: ComplexArray = np.vecdot(one, other, axis=0)
+    products: ComplexArray = np.vecdot(np.moveaxis(one, 0, -1), np.moveaxis(other, 0, -1))
     return products
 
 
