@@ -68,6 +68,13 @@ def test_margins_stay_within_the_budget_and_say_when_that_is_too_little():
     assert result.diagnostics["memory"] == 5_000_000
 
 
+def test_a_budget_too_small_for_the_trial_is_recorded_so_that_the_run_can_be_repeated():
+    reaching(2, 1)
+    result = nd.restore(NOISE[:, :64, :100], GAUSSIAN, "reaching", tile_shape=(12, 16, 16), memory="4.5MB")
+    assert result.diagnostics["margins"] == (16, 16, 16)
+    assert result.diagnostics["memory"] == 4_500_000
+
+
 def test_a_lazy_stack_gives_the_same_tiles():
     image, options = uneven_stack().blurred, {"method": "wiener", "tile_shape": (12, 48, 80)}
     lazy = nd.restore(dask.array.from_array(image, chunks=(1, -1, -1)), PSF, **options)

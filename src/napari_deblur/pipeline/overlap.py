@@ -38,7 +38,7 @@ class Overlap:
 
     margins: Shape
     is_cramped: bool = False
-    """Whether more memory would have widened them."""
+    """Whether more memory might have widened them."""
     mismatch: float = 0.0
     """If they fall short, about how much the tiles differ, as a share of the picture."""
 
@@ -124,6 +124,7 @@ class _Need:
     axes: Sequence[int]
     widening: float
     share: float
+    is_cramped: bool = False
 
     def share_with(self, tiling: Tiling, first: Tiling) -> float:
         """The share by which the tiles of `tiling` differ."""
@@ -142,7 +143,8 @@ def _volume_overlap(tiling: Tiling, trials: Trials) -> Overlap:
     candidates = [replace(tiling, margins=tuple(margins)) for margins in steps]
     granted = next((each for each in candidates if trials.fits(each.window_shape)), tiling)
     share = math.hypot(*(need.share_with(granted, tiling) for need in needs))
-    return Overlap(granted.margins, granted != candidates[0], min(share, 1) * (share > _VOLUME_MISMATCH))
+    is_cramped = granted != candidates[0] or any(need.is_cramped for need in needs)
+    return Overlap(granted.margins, is_cramped, min(share, 1) * (share > _VOLUME_MISMATCH))
 
 
 def _need(tiling: Tiling, axes: Sequence[int], trials: Trials) -> _Need:
@@ -161,7 +163,7 @@ def _need(tiling: Tiling, axes: Sequence[int], trials: Trials) -> _Need:
     need, widening = _Need(axes, 1, 0), 1
     while all(widening * tiling.margins[axis] <= _limit(tiling, axis) for axis in axes):
         if not trials.fits(_lengths(block(2 * widening))):
-            break
+            return replace(need, is_cramped=True)
         given = trials.source[block(2 * widening)]
         shorter = given[tuple(map(slice, _lengths(block(widening))))]
         if shorter.shape == given.shape:  # such a margin leaves next to no cut
