@@ -6,7 +6,7 @@ It needs 10 GB of disk, and Linux or macOS. `--fraction` shrinks the stack and t
 """
 
 import argparse
-import resource
+import os
 import subprocess
 import sys
 import tempfile
@@ -61,8 +61,11 @@ def main():
         np.save(kernel, psf)
         line = ["restore", stack, "--psf", kernel, "-m", settings.method, "--memory", f"{budget:.0f}", "-o", store]
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "napari_deblur.cli", *line], check=True)
-        seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+        # The usage of all children would include those of a shell that this process replaced.
+        _, status, usage = os.wait4(subprocess.Popen([sys.executable, "-m", "napari_deblur.cli", *line]).pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            return "The restoration failed."
 
         before, after, z = io.read(stack, lazy=True)[0], io.read(store)[0], shape[0] // 2
         plane = scenes.Problem("", np.asarray(before.array[z]), psf, repeated(truth, z, shape[1]))
