@@ -101,10 +101,14 @@ def _picture_overlap(tiling: Tiling, trials: Trials) -> Overlap:
     share = 0.0
     for at, (narrower, wider) in enumerate(itertools.pairwise(windows)):
         grown = np.subtract(_lengths(wider.window), _lengths(narrower.window))
-        if any(grown[axis] < tried[at + 1].margins[axis] - tried[at].margins[axis] for axis in tried[at].cut_axes):
-            continue  # the trial has outgrown the plane, but the tiles at its edges are still cut
+        # A trial that outgrows the plane shows less of the change, or none, while the tiles at its edges are still cut.
+        shown = min(
+            grown[axis] / (tried[at + 1].margins[axis] - tried[at].margins[axis]) for axis in tried[at].cut_axes
+        )
+        if not shown:
+            continue
         share, excess = _judged(restored(at + 1) - restored(at), restored(at + 1), trials.source[core])
-        if excess <= 1:
+        if excess <= min(shown, 1):
             return Overlap(tried[at].margins)
     falls_short = share > _PICTURE_MISMATCH and bool(fitting[-1].cut_axes)
     return Overlap(fitting[-1].margins, len(tried) > len(fitting), share * falls_short)
