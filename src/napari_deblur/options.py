@@ -15,6 +15,10 @@ import numpy as np
 from napari_deblur.errors import DeblurError, unknown_name
 
 
+class PerPlane(list[Any]):
+    """An option's values, one for each plane in the order of the image's other axes."""
+
+
 @dataclass(frozen=True)
 class Range:
     """Inclusive limits of a number, as `Annotated[float, Range(0, 1)]`."""

@@ -10,7 +10,7 @@ import numpy as np
 from papers import seconds, table
 
 import napari_deblur as nd
-from napari_deblur.linalg.blas import one_blas_thread
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.linalg.sylvester import sylvester_matrix
 from napari_deblur.linalg.sylvester_qr import triangular_factor
 

@@ -12,7 +12,7 @@ from skimage import color, data
 
 import napari_deblur as nd
 from napari_deblur import metrics
-from napari_deblur.imaging.degrade import simulate
+from napari_deblur.degrade import simulate
 
 RIVALS = ["block-partitioning", "partitioning", "banded", "ginv", "qrginv", "courrieu", "svd"]
 BOUNDARIES = ["half-sample", "antireflective", "zero", "whole-sample", "unknown"]

@@ -15,8 +15,8 @@ import numpy as np
 from skimage import restoration
 
 import napari_deblur as nd
-from napari_deblur import parallel
-from napari_deblur.imaging.fourier import padded_shape
+from napari_deblur.backend import parallel
+from napari_deblur.backend.fourier import padded_shape
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import scenes

@@ -15,7 +15,8 @@ SETTINGS = "--psf gaussian:sigma=1 -m wiener"
 KILLED = """
 import itertools, os, signal, sys
 from napari_deblur.cli import main
-from napari_deblur.io import ome_tiff, zarr_draft
+from napari_deblur.io import ome_tiff
+from napari_deblur.io import zarr_draft
 
 def dying(write, calls=itertools.count(1)):
     def run(*arguments):

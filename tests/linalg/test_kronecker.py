@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from dense import PADDING, blur_matrix, random_psf
 
-from napari_deblur.methods.spectral.kronecker_svd import approximate_blur, tap_gram
+from napari_deblur.methods.kronecker_tsvd.svd import approximate_blur, tap_gram
 
 
 def relative_distance(psf, other, shape, boundary):

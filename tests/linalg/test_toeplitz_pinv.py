@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import napari_deblur as nd
-from napari_deblur.imaging.metrics import penrose_residuals
 from napari_deblur.linalg import toeplitz_pinv
 from napari_deblur.linalg.banded import damped_inverse, smooth_inverse
+from napari_deblur.metrics import penrose_residuals
 
 SOLVERS = ["auto", "banded", "block-partitioning", "partitioning", "ginv", "qrginv", "courrieu", "svd"]
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_deblur as nd
-from napari_deblur.methods.solvers.intensity import with_light_of
+from napari_deblur.solvers.intensity import with_light_of
 
 PSF = scenes.defocus_stack(9, 6)
 SPOTS = scenes.spots((12, 40, 160), 60)

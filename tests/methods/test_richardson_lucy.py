@@ -6,7 +6,7 @@ import scenes
 from scipy import signal
 
 import napari_deblur as nd
-from napari_deblur.imaging.fourier import padded_shape
+from napari_deblur.backend.fourier import padded_shape
 
 BEADS = scenes.with_photon_noise(scenes.spots((150, 150), 80), scenes.blurs()["disk"], 500, dark=20)
 

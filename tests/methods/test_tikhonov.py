@@ -6,7 +6,7 @@ import scenes
 from dense import PADDING, blur_matrix, framed, matrix_of, random_psf, scene_shape
 
 import napari_deblur as nd
-from napari_deblur.imaging.margins import extended_shape
+from napari_deblur.operators.grid import extended_shape
 
 PSF = random_psf((4, 3))
 

@@ -5,7 +5,7 @@ from scipy import linalg, signal
 from skimage import restoration
 
 import napari_deblur as nd
-from napari_deblur.imaging.margins import extended_shape
+from napari_deblur.operators.grid import extended_shape
 
 PLANES, BLURS = scenes.planes(), scenes.blurs()
 

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 import napari_deblur as nd
 from napari_deblur import progress
-from napari_deblur.imaging import sample
-from napari_deblur.imaging.background import estimate_background
+from napari_deblur.noise import sample
+from napari_deblur.noise.background import estimate_background
 from napari_deblur.pipeline import choice
 from napari_deblur.pipeline.tiles import Footprint, Tiling, fitted_tiling
 

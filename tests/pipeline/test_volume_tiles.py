@@ -6,7 +6,7 @@ from registries import own_registry  # noqa: F401
 from scipy import ndimage
 
 import napari_deblur as nd
-from napari_deblur.imaging import sample
+from napari_deblur.noise import sample
 
 PSF = scenes.defocus_stack(9, 8)
 GAUSSIAN = np.asarray(nd.make_psf("gaussian:sigma=1", ndim=3))

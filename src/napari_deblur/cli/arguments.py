@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError, unknown_name
 from napari_deblur.io import ImageData
 from napari_deblur.io.text_kernel import parse_kernel

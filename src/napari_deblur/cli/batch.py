@@ -12,14 +12,14 @@ from functools import cached_property
 from pathlib import Path
 
 from napari_deblur import io
+from napari_deblur.backend.cluster import active_client
 from napari_deblur.cli import terminal
 from napari_deblur.cli.arguments import chosen_scene, refuse_to_replace
 from napari_deblur.cli.listing import Item
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.recipe import Recipe
-from napari_deblur.io.recipe_sources import checksum
-from napari_deblur.io.restoring import restore_to_file
-from napari_deblur.pipeline.cluster import active_client
+from napari_deblur.workflows.recipe import Recipe
+from napari_deblur.workflows.recipe_sources import checksum
+from napari_deblur.workflows.restoring import restore_to_file
 
 
 @dataclass(frozen=True)

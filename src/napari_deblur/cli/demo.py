@@ -13,8 +13,8 @@ import typer
 from napari_deblur import progress
 from napari_deblur.cli import arguments, terminal
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.metrics import isnr
 from napari_deblur.io.atomic import replacing
+from napari_deblur.metrics import isnr
 from napari_deblur.pipeline.restore import restore
 from napari_deblur.plugin import samples
 

@@ -11,12 +11,12 @@ from napari_deblur import io, progress
 from napari_deblur.cli import arguments, terminal
 from napari_deblur.cli.strategy_flags import chosen_strategy
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.io.recipe import Recipe
-from napari_deblur.io.restoring import as_described
 from napari_deblur.pipeline.estimate import estimate_psf
 from napari_deblur.pipeline.psfs import channel_psfs
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf
+from napari_deblur.workflows.recipe import Recipe
+from napari_deblur.workflows.restoring import as_described
 
 Output: TypeAlias = Annotated[
     Path, typer.Option("--output", "-o", metavar="FILE", help="Where to save the PSF: a name ending in .ome.tif.")

@@ -13,12 +13,12 @@ from napari_deblur.cli.batch import Batch
 from napari_deblur.cli.listing import items_of
 from napari_deblur.cli.strategy_flags import chosen_strategy
 from napari_deblur.errors import DeblurError
-from napari_deblur.io import recipe as recipes
 from napari_deblur.io.export import stored_dtype
 from napari_deblur.io.units import known
 from napari_deblur.pipeline.job import option_sets
 from napari_deblur.pipeline.memory import budget_of
 from napari_deblur.registry import lookup
+from napari_deblur.workflows import recipe as recipes
 
 _CONNECT_SECONDS = 10
 

@@ -5,12 +5,12 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.regions import informative_plane
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.linalg.sylvester_qr import LONGEST_STRUCTURED
 from napari_deblur.options import Choices
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import available
 
 Solver: TypeAlias = Annotated[str, Choices(lambda: available("gcd"))]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.algebraic import fades_out, lit_plane
 from napari_deblur.estimators.blind import MaxSize
@@ -13,8 +14,7 @@ from napari_deblur.estimators.gcd import gcd
 from napari_deblur.estimators.parametric import ParametricSearch
 from napari_deblur.estimators.sparse_gradient import sparse_gradient
 from napari_deblur.estimators.vhd import vhd
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.linalg.blas import one_blas_thread
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import register
 
 _LONGEST_EXACT = 2200

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, Region, Shape
+from napari_deblur.backend.arrays import FloatArray, Region, Shape
 from napari_deblur.errors import DeblurError
 from napari_deblur.psf.offset import spread
 from napari_deblur.psf.widths import fwhm

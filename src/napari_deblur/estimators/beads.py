@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_deblur import progress
-from napari_deblur.arrays import BoolArray, FloatArray, Shape, along
+from napari_deblur.backend.arrays import BoolArray, FloatArray, Shape, along
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.bead_search import (
     Spot,
@@ -20,8 +20,8 @@ from napari_deblur.estimators.bead_search import (
 )
 from napari_deblur.estimators.line_spread import psf_from_profile
 from napari_deblur.estimators.slanted import profile_across
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.offset import clipped_mean, rim_of, without_floor
 from napari_deblur.psf.widths import width_report
 from napari_deblur.registry import register

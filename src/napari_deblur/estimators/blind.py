@@ -5,11 +5,11 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.regions import informative_plane, informative_region
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
+from napari_deblur.psf.kernel import Psf
 
 MaxSize: TypeAlias = Annotated[int | None, Range(3, 151), Unit("px")]
 

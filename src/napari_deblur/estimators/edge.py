@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.line_spread import psf_from_profile
 from napari_deblur.estimators.slanted import profile_across
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import register
 
 

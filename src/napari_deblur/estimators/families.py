@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.psf.geometric import disk, gaussian, motion
 
 _LEAST_SIGMA = 0.25

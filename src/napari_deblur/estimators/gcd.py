@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.algebraic import NEARLY_EXACT, Solver, fades_out, lit_plane, not_a_full_convolution, rms
 from napari_deblur.estimators.line_factor import line_factor
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.options import Range, Unit
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import register
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, linalg
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.estimators.algebraic import EXACT, HIGHEST_RIM_MISFIT, Factor, fades_out, rim_misfit, rms
 from napari_deblur.estimators.regions import spread_indices
 from napari_deblur.linalg.division import refine_divisor, remainder_level

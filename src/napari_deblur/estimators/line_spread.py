@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.slanted import BIN, Profile
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.psf.geometric import disk
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.widths import line_fwhm, width_report
 
 _FINE = BIN / 4

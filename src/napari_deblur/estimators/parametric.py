@@ -9,14 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators import families
 from napari_deblur.estimators.blind import MaxSize, blind_psf, cropped, identity, sharp_psf, size_limit, studied_region
 from napari_deblur.estimators.families import Family
 from napari_deblur.estimators.power_spectrum import Fit, PowerSpectrum
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.linalg.blas import one_blas_thread
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import register
 
 _REGION_SIZE = {1: 1 << 16, 2: 512**2, 3: 48 * 160**2}
@@ -138,8 +138,8 @@ class ParametricSearch:
             kernel = family.kernel(start)
             side = min(scanned) if 2 * max(kernel.shape) <= min(scanned) + 6 else max(scanned)
             spectrum, fits = self._coarse[side], scanned[side]
-            passed = spectrum.passed(kernel)
-            fit = spectrum.fit_scene(passed, fits[-1].coefficients, steps=2) if fits else spectrum.fit_scene(passed)
+            mtf2 = spectrum.mtf2(kernel)
+            fit = spectrum.fit_scene(mtf2, fits[-1].coefficients, steps=2) if fits else spectrum.fit_scene(mtf2)
             fits.append(Fit(start, fit.coefficients, fit.cost))
         refined = []
         for rough in itertools.chain(*map(_distinct_best, scanned.values())):
@@ -153,7 +153,7 @@ class ParametricSearch:
         if family.name == "gaussian":
             return 0.0
         stretched = families.BUILDERS[family.name](2 * self._max_size)
-        without_zeros = np.mean([self._spectrum.passed(stretched.kernel(fit.blur * s)) for s in _STRETCHES], axis=0)
+        without_zeros = np.mean([self._spectrum.mtf2(stretched.kernel(fit.blur * s)) for s in _STRETCHES], axis=0)
         return _MISSING_ZEROS_WEIGHT * max(fit.cost - self._spectrum.fit_scene(without_zeros, fit.coefficients).cost, 0)
 
 

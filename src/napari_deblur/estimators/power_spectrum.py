@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from napari_deblur.arrays import FloatArray, Shape, along
-from napari_deblur.imaging import fourier
+from napari_deblur.backend import fourier
+from napari_deblur.backend.arrays import FloatArray, Shape, along
 
 Kernel = Callable[[FloatArray], FloatArray]
 
@@ -70,27 +70,27 @@ class PowerSpectrum:
         priors = [_FREE, _SLOPE, _SOFTNESS, *directions, _FREE, _NOISE_COLOUR]
         self._prior_mean, self._prior_weight = np.transpose(priors)
 
-    def passed(self, kernel: FloatArray) -> FloatArray:
+    def mtf2(self, kernel: FloatArray) -> FloatArray:
         """The share of the power that `kernel` passes at each frequency, as seen through the window."""
-        lags = fft.irfftn(fourier.power(fourier.transfer_function(kernel, self._grid)), self._grid)
+        lags = fft.irfftn(fourier.power(fourier.otf_of(kernel, self._grid)), self._grid)
         share: FloatArray = np.maximum(fft.rfftn(lags * self._lag_window).real[self._used], 1e-12)
         return share
 
-    def _first_guess(self, passed: FloatArray) -> FloatArray:
+    def _first_guess(self, mtf2: FloatArray) -> FloatArray:
         """Coefficients to start a fit from."""
         guess = self._prior_mean.copy()
         low = self._radius <= np.quantile(self._radius, 0.02)
-        guess[0] = np.mean(np.log(self._power[low] / passed[low]) - guess[:-2] @ self._scene_terms[:, low])
+        guess[0] = np.mean(np.log(self._power[low] / mtf2[low]) - guess[:-2] @ self._scene_terms[:, low])
         guess[-2] = np.log(np.quantile(self._power, 0.2))
         return np.asarray(guess)
 
-    def _parts(self, passed: FloatArray, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _parts(self, mtf2: FloatArray, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The expected power of the blurred scene and of the noise."""
         scene = np.exp(np.clip(coefficients[:-2] @ self._scene_terms, -60, 60))
-        return scene * passed, np.exp(np.clip(coefficients[-2:] @ self._noise_terms, -60, 60))
+        return scene * mtf2, np.exp(np.clip(coefficients[-2:] @ self._noise_terms, -60, 60))
 
-    def _cost(self, passed: FloatArray, coefficients: FloatArray) -> float:
-        signal, noise = self._parts(passed, coefficients)
+    def _cost(self, mtf2: FloatArray, coefficients: FloatArray) -> float:
+        signal, noise = self._parts(mtf2, coefficients)
         ratio = self._power / (signal + noise)
         prior = self._prior_weight @ (coefficients - self._prior_mean) ** 2
         return float(np.mean(ratio - np.log(ratio)) - 1 + prior / 2)
@@ -101,14 +101,14 @@ class PowerSpectrum:
         A blur that is wrong or missing is made up for by an odd scene.
         """
         oddness = self._prior_weight[:3] @ (fit.coefficients - self._prior_mean)[:3] ** 2
-        signal, noise = self._parts(self.passed(kernel), fit.coefficients)
+        signal, noise = self._parts(self.mtf2(kernel), fit.coefficients)
         return float(np.exp(-oddness / _ODD_SCENE) * (1 - np.exp(-np.count_nonzero(signal > noise) / _FEW_FREQUENCIES)))
 
     def curve(self, kernel: FloatArray, fit: Fit) -> dict[str, Any]:
         """The power against frequency, marked where the blurred scene sinks into the noise."""
         rings = (self._radius * min(self._grid[-2:]) / 2).astype(int)
         counts = np.bincount(rings)
-        signal, noise = self._parts(self.passed(kernel), fit.coefficients)
+        signal, noise = self._parts(self.mtf2(kernel), fit.coefficients)
         frequency, level, clear = (
             np.bincount(rings, values)[counts > 0] / counts[counts > 0]
             for values in (self._radius, 10 * np.log10(self._power), signal > noise)
@@ -119,25 +119,25 @@ class PowerSpectrum:
 
     def fit_fixed(self, kernel: FloatArray) -> Fit:
         """The scene and noise that best explain the spectrum under `kernel`."""
-        return self.fit_scene(self.passed(kernel))
+        return self.fit_scene(self.mtf2(kernel))
 
-    def fit_scene(self, passed: FloatArray, coefficients: FloatArray | None = None, steps: int = 30) -> Fit:
+    def fit_scene(self, mtf2: FloatArray, coefficients: FloatArray | None = None, steps: int = 30) -> Fit:
         """The scene and noise that best explain the spectrum under a blur that passes this much."""
-        return self._scored(lambda _: passed, np.empty(0), coefficients, steps)
+        return self._scored(lambda _: mtf2, np.empty(0), coefficients, steps)
 
     def fit_blur(self, kernel: Kernel, blur: FloatArray, coefficients: FloatArray | None = None) -> Fit:
         """The best parameters of `kernel` near `blur`, with their scene and noise."""
-        return self._scored(lambda numbers: self.passed(kernel(numbers)), blur, coefficients, 30)
+        return self._scored(lambda numbers: self.mtf2(kernel(numbers)), blur, coefficients, 30)
 
     def _scored(self, passing: Kernel, blur: FloatArray, coefficients: FloatArray | None, steps: int) -> Fit:
         """Fisher scoring, with shorter steps where a full one does not help."""
-        passed = passing(blur)
-        coefficients = self._first_guess(passed) if coefficients is None else coefficients
-        best = Fit(blur, coefficients, self._cost(passed, coefficients))
+        mtf2 = passing(blur)
+        coefficients = self._first_guess(mtf2) if coefficients is None else coefficients
+        best = Fit(blur, coefficients, self._cost(mtf2, coefficients))
         for _ in range(steps):
             nudged = (best.blur + _DIFFERENCE_STEP * unit for unit in np.eye(len(blur)))
-            slopes = [np.log(passing(near) / passed) / _DIFFERENCE_STEP for near in nudged]
-            step = self._scoring_step(passed, best.coefficients, slopes)
+            slopes = [np.log(passing(near) / mtf2) / _DIFFERENCE_STEP for near in nudged]
+            step = self._scoring_step(mtf2, best.coefficients, slopes)
             for reach in (1, 0.3, 0.08):
                 blur, coefficients = np.split(np.r_[best.blur, best.coefficients] + reach * step, [len(blur)])
                 tried = passing(blur)
@@ -145,13 +145,13 @@ class PowerSpectrum:
                     break
             else:
                 break
-            gain, best, passed = best.cost - cost, Fit(blur, coefficients, cost), tried
+            gain, best, mtf2 = best.cost - cost, Fit(blur, coefficients, cost), tried
             if gain < 1e-6:
                 break
         return best
 
-    def _scoring_step(self, passed: FloatArray, coefficients: FloatArray, slopes: Sequence[FloatArray]) -> FloatArray:
-        signal, noise = self._parts(passed, coefficients)
+    def _scoring_step(self, mtf2: FloatArray, coefficients: FloatArray, slopes: Sequence[FloatArray]) -> FloatArray:
+        signal, noise = self._parts(mtf2, coefficients)
         share = signal / (signal + noise)
         terms = np.vstack(
             [*(slope * share for slope in slopes), self._scene_terms * share, self._noise_terms * (1 - share)]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import AnyArray, FloatArray, Region, Shape
+from napari_deblur.backend.arrays import AnyArray, FloatArray, Region, Shape
 
 _CANDIDATES = 49
 _SCORED_SIZE = 1 << 14

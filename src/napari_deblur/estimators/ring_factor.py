@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.estimators.algebraic import Factor
 from napari_deblur.linalg.division import Division, product_matrix
 from napari_deblur.linalg.gcd import polynomial_gcd

@@ -7,15 +7,15 @@ import numpy as np
 from scipy import ndimage
 
 from napari_deblur import progress
-from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.backend import fourier
+from napari_deblur.backend.arrays import BoolArray, FloatArray
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.estimators.blind import MaxSize, blind_psf, identity, sharp_psf, size_limit, studied_region
 from napari_deblur.estimators.power_spectrum import PowerSpectrum
 from napari_deblur.estimators.variational import fit_kernel, nonnegative_kernel
-from napari_deblur.imaging import fourier
-from napari_deblur.imaging.noise import pixel_noise
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.linalg.blas import one_blas_thread
+from napari_deblur.noise.statistics import pixel_noise
 from napari_deblur.psf.geometric import gaussian
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import register
 
 _USUAL_SIZE = 31
@@ -141,8 +141,8 @@ def _edge_spread(region: FloatArray, kernel: FloatArray) -> float:
     """
     margin = max(kernel.shape)
     padded = np.pad(region, margin, "symmetric")
-    transfer = fourier.transfer_function(kernel, padded.shape)
-    inverse = transfer.conj() / (fourier.power(transfer) + _TRIAL_DAMPING * fourier.laplacian(padded.shape))
+    otf = fourier.otf_of(kernel, padded.shape)
+    inverse = otf.conj() / (fourier.power(otf) + _TRIAL_DAMPING * fourier.laplacian(padded.shape))
     restored = fourier.inverse(fourier.forward(padded) * inverse, padded.shape)
     inner = (slice(margin + margin // 2, -margin - margin // 2),) * 2
     before, after = (np.hypot(*np.gradient(image))[inner] for image in (padded, restored))

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft
 
 from napari_deblur import progress
-from napari_deblur.arrays import ComplexArray, FloatArray, Shape
-from napari_deblur.imaging import fourier
+from napari_deblur.backend import fourier
+from napari_deblur.backend.arrays import ComplexArray, FloatArray, Shape
 
 _ROUNDS = 25
 _SLOPE_STEPS = 4
@@ -40,17 +40,17 @@ def fit_kernel(image: FloatArray, kernel: FloatArray, noise: float) -> FloatArra
     spectrum, precision = fft.rfft2(slopes), np.ones_like(slopes)
     for done in range(_ROUNDS):
         progress.report(done / _ROUNDS)
-        transfer = fourier.transfer_function(kernel, grid, np.float32)
-        passed = fourier.power(transfer)
-        weight = 1 / (noise_power + _TEXTURE * passed + _LEAST_SLACK + _FIRST_SLACK * _SLACK_DECAY**done)
+        otf = fourier.otf_of(kernel, grid, np.float32)
+        mtf2 = fourier.power(otf)
+        weight = 1 / (noise_power + _TEXTURE * mtf2 + _LEAST_SLACK + _FIRST_SLACK * _SLACK_DECAY**done)
         # Beyond the frame nothing was seen, so the prediction stands in for the data.
-        data = fft.irfft2(spectrum * transfer, grid)
+        data = fft.irfft2(spectrum * otf, grid)
         data[frame] = observed
         weighted = fft.rfft2(data) * weight
 
-        curvature = passed * weight
+        curvature = mtf2 * weight
         diagonal = curvature.mean(axis=(1, 2), keepdims=True)
-        residual = fft.irfft2(weighted * transfer.conj() - curvature * spectrum, grid) - precision * slopes
+        residual = fft.irfft2(weighted * otf.conj() - curvature * spectrum, grid) - precision * slopes
         slopes = slopes + _slope_change(residual, curvature, precision, 1 / (diagonal + precision))
         uncertainty = 1 / (diagonal + precision)
         spectrum, precision = fft.rfft2(slopes), 1 / (slopes**2 + uncertainty)
@@ -92,7 +92,7 @@ def nonnegative_kernel(
 ) -> FloatArray:
     """The kernel k ≥ 0 that nearly solves gram * k = target, scaled to sum 1. Accelerated projected gradients."""
     grid = fourier.padded_shape(start.shape, [side // 2 + 1 for side in gram.shape])
-    curvature = fourier.transfer_function(gram, grid).real
+    curvature = fourier.otf_of(gram, grid).real
     ahead = kernel = start
     for count in range(steps):
         slope = fft.irfft2(curvature * fft.rfft2(ahead, grid), grid)[: len(start), : start.shape[1]] - target

@@ -7,7 +7,8 @@ from typing import Annotated
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, Shape
+from napari_deblur.backend.arrays import FloatArray, Shape
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.estimators.algebraic import (
     EXACT,
     HIGHEST_RIM_MISFIT,
@@ -22,10 +23,9 @@ from napari_deblur.estimators.algebraic import (
 )
 from napari_deblur.estimators.line_factor import line_factor
 from napari_deblur.estimators.ring_factor import edge_divisor, outer_ring, refitted, ring_factor
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.division import remainder_level
 from napari_deblur.options import Range, Unit
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import register
 
 _LARGEST_RING = 9

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.errors import DeblurError, warn
 from napari_deblur.io.dicom_frames import DicomFile
 from napari_deblur.io.formats import dicom_files

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray, Shape, looks_like_colour
+from napari_deblur.backend.arrays import AnyArray, Shape, looks_like_colour
 from napari_deblur.errors import DeblurError
 
 _WIDEST_SMALL_KERNEL = 7

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_deblur.errors import DeblurError
-from napari_deblur.pipeline.result import PerPlane
+from napari_deblur.options import PerPlane
 
 _LEGIBLE_SIZE = 15 * 15
 _MOST_BYTES = 1 << 30

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.arrays import AnyArray, Shape
+from napari_deblur.backend.arrays import AnyArray, Shape
 
 _CHUNK_SIDE = 2048
 

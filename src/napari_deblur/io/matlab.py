@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import matlab
 
-from napari_deblur.arrays import Shape
+from napari_deblur.backend.arrays import Shape
 from napari_deblur.io.formats import from_extra
 from napari_deblur.io.image_data import ImageData, guess_axes, is_likely_colour, scene_name
 from napari_deblur.io.limits import check_claim, check_memory

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.io import ome_xml
 from napari_deblur.io.formats import from_extra
 from napari_deblur.io.image_data import ImageData, scene_name

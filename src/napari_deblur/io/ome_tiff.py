@@ -13,12 +13,12 @@ from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray, Shape
+from napari_deblur.backend.arrays import AnyArray, Shape
+from napari_deblur.backend.scheduler import compute
 from napari_deblur.errors import DeblurError
 from napari_deblur.io import ome_xml
 from napari_deblur.io.export import converted
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.pipeline.scheduler import compute
 
 _ORDER = "TCZYXS"
 _CLASSIC_TIFF_BYTES = 2**32 - 2**25

@@ -11,14 +11,14 @@ from dask.task_spec import Task, TaskRef
 from numpy.typing import DTypeLike
 
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
+from napari_deblur.backend.scheduler import compute
 from napari_deblur.errors import DeblurError
 from napari_deblur.io import zarr_metadata
 from napari_deblur.io.export import stored_dtype, warn_of_clipping
 from napari_deblur.io.image_data import ImageData, guess_axes, scene_name
 from napari_deblur.io.zarr_draft import Draft, check_target, drafting
 from napari_deblur.io.zarr_pyramid import block_regions
-from napari_deblur.pipeline.scheduler import compute
 
 _BLOCK = {"Z": 32, "Y": 1024, "X": 1024}
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.limits import LAZY_BYTES
 from napari_deblur.io.reading import read
+from napari_deblur.psf.kernel import Psf
 
 # What MATLAB files call the PSF, the surest first.
 _USUAL_NAMES = ("psf", "kernel", "h", "k", "f")

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.io import ome_xml
 from napari_deblur.io.image_data import ImageData, is_likely_colour, scene_name

@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.io.lazy import RawPixels, in_planes
 
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from numpy.typing import DTypeLike
 
+from napari_deblur.backend.arrays import checked_axes
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.atomic import replacing
 from napari_deblur.io.export import stored_dtype, warn_of_clipping
 from napari_deblur.io.formats import format_module
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.pipeline.axes import checked_axes
 
 _WRITERS = {".tif": "ome_tiff", ".tiff": "ome_tiff", ".png": "pictures"}
 

@@ -17,7 +17,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
 
-from napari_deblur.arrays import AnyArray, Region, Shape
+from napari_deblur.backend.arrays import AnyArray, Region, Shape
 from napari_deblur.errors import DeblurError, unknown_name
 from napari_deblur.io import zarr_metadata, zarr_pyramid
 from napari_deblur.io.export import converted

@@ -7,7 +7,7 @@ from typing import Any
 import pydantic
 from yaozarrs import v04, v05
 
-from napari_deblur.arrays import AnyArray, Shape
+from napari_deblur.backend.arrays import AnyArray, Shape
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.json_values import plain

@@ -11,9 +11,9 @@ from dask.task_spec import Task
 from dask.typing import Key
 
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray, Region, Shape, float_dtype
+from napari_deblur.backend.arrays import AnyArray, Region, Shape, float_dtype
+from napari_deblur.backend.scheduler import compute
 from napari_deblur.io.export import converted
-from napari_deblur.pipeline.scheduler import compute
 
 _COARSEST_SIDE = 256
 _RANGE_PLANES = 8

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
-from napari_deblur import parallel, progress
-from napari_deblur.arrays import FloatArray
-from napari_deblur.linalg.blas import one_blas_thread
+from napari_deblur import progress
+from napari_deblur.backend import parallel
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.linalg.cache import reused
 from napari_deblur.linalg.toeplitz import toeplitz_matrix
 from napari_deblur.registry import register

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.linalg.toeplitz import toeplitz_matrix
 from napari_deblur.registry import register

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 
 # The weight of the identity block in the augmented system. Near the smallest singular value is best.
 _BALANCE = 1e-6

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
-from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.generalized_sylvester import generalized_sylvester
 from napari_deblur.linalg.matrix_pencil import matrix_pencil
 from napari_deblur.linalg.sylvester import Degree, Tolerance

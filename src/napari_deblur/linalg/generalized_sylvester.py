@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.linalg.sylvester import LONGEST_DENSE, Degree, NearNullSpace, Tolerance, check_length, r_factor
 from napari_deblur.registry import register
 

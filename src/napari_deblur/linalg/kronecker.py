@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
-from napari_deblur.linalg.blas import one_blas_thread
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.linalg.cache import reused
 
 # A kernel that was stored as float32 has spurious terms of about this relative size.

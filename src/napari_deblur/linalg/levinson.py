@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
-from napari_deblur.arrays import ComplexArray, FloatArray
-from napari_deblur.parallel import kernel, split
+from napari_deblur.backend.arrays import ComplexArray, FloatArray
+from napari_deblur.backend.parallel import kernel, split
 
 _ROWS_AT_ONCE = 128
 _NEARLY_DIAGONAL = 0.1

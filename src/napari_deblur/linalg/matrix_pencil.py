@@ -1,6 +1,6 @@
 """MAGCD of Danelakis, Mitrouli and Triantafyllou (2013), without its symbolic step."""
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.linalg.generalized_sylvester import generalized_sylvester
 from napari_deblur.linalg.sylvester import (
     LONGEST_DENSE,

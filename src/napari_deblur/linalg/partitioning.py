@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.linalg.toeplitz import toeplitz_matrix
 from napari_deblur.options import Range

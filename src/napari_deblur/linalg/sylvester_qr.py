@@ -4,10 +4,10 @@ import numpy as np
 from scipy import fft, linalg
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.parallel import kernel
 from napari_deblur.linalg.division import remainder_level
 from napari_deblur.linalg.sylvester import Degree, NearNullSpace, Tolerance, check_length, polished, r_factor
-from napari_deblur.parallel import kernel
 from napari_deblur.registry import register
 
 LONGEST_STRUCTURED = 5000

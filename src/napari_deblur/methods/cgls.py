@@ -7,13 +7,14 @@ from typing import Literal
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
-from napari_deblur.imaging.boundary import Boundary, frame_region, psf_margins
-from napari_deblur.imaging.operator import BlurOperator
-from napari_deblur.imaging.sample import sample_region
-from napari_deblur.imaging.spectrum import fit_spectrum
-from napari_deblur.methods.contract import Iterations, Noise, Restored, curve
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.methods.contract import Iterations, Noise, Restored
+from napari_deblur.noise.sample import sample_region
+from napari_deblur.noise.spectrum import fit_spectrum
+from napari_deblur.operators.boundary import Boundary, frame_region, psf_margins
+from napari_deblur.operators.bounded import BlurOperator
 from napari_deblur.registry import register
+from napari_deblur.solvers.curve import curve
 
 _MOST_AUTOMATIC_ITERATIONS = 300
 # An iteration that removes less than this share of the squared residual is fitting the noise.

@@ -3,10 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Any, TypeAlias
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.options import Range, Unit
 
 Iterations: TypeAlias = Annotated[int | None, Range(1, 100_000)]
@@ -34,14 +31,3 @@ class Restored:
     image: FloatArray
     parameters: dict[str, Any] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
-
-
-def curve(x: ArrayLike, y: ArrayLike, *, x_label: str, y_label: str, chosen: float) -> dict[str, Any]:
-    """A criterion against a parameter, for `diagnostics["curve"]`. `chosen` is on the x axis."""
-    return {
-        "x": np.asarray(x).tolist(),
-        "y": np.asarray(y).tolist(),
-        "x_label": x_label,
-        "y_label": y_label,
-        "chosen": chosen,
-    }

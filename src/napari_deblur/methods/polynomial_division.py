@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, Shape
+from napari_deblur.backend.arrays import FloatArray, Shape
+from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.boundary import frame_region, psf_margins
-from napari_deblur.imaging.operator import BlurOperator
-from napari_deblur.linalg.blas import one_blas_thread
 from napari_deblur.linalg.division import Division
 from napari_deblur.methods.contract import Regularization, Restored
+from napari_deblur.operators.boundary import frame_region, psf_margins
+from napari_deblur.operators.bounded import BlurOperator
 from napari_deblur.registry import register
 
 _LEAST_DAMPING = 1e-28

@@ -6,18 +6,19 @@ import numpy as np
 from scipy import ndimage
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, along
-from napari_deblur.imaging.boundary import frame_region, psf_margins
-from napari_deblur.imaging.sample import sample_region
-from napari_deblur.imaging.spectrum import WEIGHTS, SpectralModel, fit_spectrum
+from napari_deblur.backend.arrays import FloatArray, along
 from napari_deblur.linalg.banded import BandedInverse, damped_inverse, smooth_inverse
 from napari_deblur.linalg.cache import reused
 from napari_deblur.linalg.pinv import toeplitz_pinv
 from napari_deblur.linalg.toeplitz import toeplitz_matrix
-from napari_deblur.methods.contract import Noise, Regularization, Restored, curve
+from napari_deblur.methods.contract import Noise, Regularization, Restored
 from napari_deblur.methods.separable import is_sharp, separable_kernels
+from napari_deblur.noise.sample import sample_region
+from napari_deblur.noise.spectrum import WEIGHTS, SpectralModel, fit_spectrum
+from napari_deblur.operators.boundary import frame_region, psf_margins
 from napari_deblur.options import Choices, Range, Unit
 from napari_deblur.registry import Strategy, available, lookup, register
+from napari_deblur.solvers.curve import curve
 
 # How many frequencies the expected error is averaged over, in all and along one axis.
 _FREQUENCIES = 1 << 15
@@ -121,10 +122,10 @@ def _expected_errors(model: SpectralModel, kernels: list[FloatArray], penalty: s
     damping = np.outer(WEIGHTS, steps if penalty == "gradient" else np.ones(count))
     shares, gains = [], []
     for kernel in kernels:
-        passed = np.abs(np.exp(1j * np.outer(angles, np.arange(len(kernel)))) @ kernel) ** 2
-        divisor = passed + damping * (not is_sharp(kernel))
-        shares.append(passed / divisor)
-        gains.append(passed / divisor**2)
+        mtf2 = np.abs(np.exp(1j * np.outer(angles, np.arange(len(kernel)))) @ kernel) ** 2
+        divisor = mtf2 + damping * (not is_sharp(kernel))
+        shares.append(mtf2 / divisor)
+        gains.append(mtf2 / divisor**2)
 
     def averaged(spectrum: FloatArray, factors: list[FloatArray]) -> FloatArray:
         total = np.tensordot(factors[0], spectrum, 1)

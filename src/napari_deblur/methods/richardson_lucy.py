@@ -6,19 +6,20 @@ import numpy as np
 from scipy import ndimage
 
 from napari_deblur import progress
-from napari_deblur.arrays import BoolArray, FloatArray
+from napari_deblur.backend import fourier
+from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging import fourier
-from napari_deblur.imaging.background import estimate_background
-from napari_deblur.imaging.boundary import Boundary
-from napari_deblur.imaging.noise import noise_band, pixel_noise
-from napari_deblur.imaging.sample import sample_region
-from napari_deblur.imaging.spectrum import fit_spectrum
-from napari_deblur.methods.contract import Background, Iterations, Restored, Strength, curve
-from napari_deblur.methods.solvers.frame import Frame
-from napari_deblur.methods.solvers.multiplicative import RichardsonLucy
+from napari_deblur.methods.contract import Background, Iterations, Restored, Strength
+from napari_deblur.noise.background import estimate_background
+from napari_deblur.noise.sample import sample_region
+from napari_deblur.noise.spectrum import fit_spectrum
+from napari_deblur.noise.statistics import noise_band, pixel_noise
+from napari_deblur.operators.boundary import Boundary
 from napari_deblur.options import Unit
 from napari_deblur.registry import register
+from napari_deblur.solvers.curve import curve
+from napari_deblur.solvers.frame import Frame
+from napari_deblur.solvers.richardson_lucy import RichardsonLucy
 
 _MOST_ITERATIONS = 150
 # Where there is too little image to judge by: mild, and still a help.
@@ -90,8 +91,8 @@ def _solver(
     image: FloatArray, psf: FloatArray, used: BoolArray | None, background: float, offset: float
 ) -> RichardsonLucy:
     grid = fourier.padded_shape(image.shape, psf.shape)
-    transfer = fourier.transfer_function(_nonnegative(psf), grid, image.dtype)
-    return RichardsonLucy(np.ascontiguousarray(image), transfer, grid, background, min(offset, background), used)
+    otf = fourier.otf_of(_nonnegative(psf), grid, image.dtype)
+    return RichardsonLucy(np.ascontiguousarray(image), otf, grid, background, min(offset, background), used)
 
 
 def _nonnegative(psf: FloatArray) -> FloatArray:

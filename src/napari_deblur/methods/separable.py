@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.linalg.kronecker import nearest_kronecker_sum
 

@@ -8,21 +8,21 @@ from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray, Shape, along, is_volume
-from napari_deblur.imaging import fourier
-from napari_deblur.imaging.boundary import Boundary
-from napari_deblur.imaging.margins import periodic_extension
-from napari_deblur.imaging.operator import BlurOperator
-from napari_deblur.imaging.sample import sample_region
-from napari_deblur.imaging.spectrum import Penalty
+from napari_deblur.backend import fourier
+from napari_deblur.backend.arrays import FloatArray, Shape, along, is_volume
+from napari_deblur.backend.parallel import workers
 from napari_deblur.linalg.kronecker import multiply_axes
 from napari_deblur.methods.contract import Noise, Regularization, Restored
-from napari_deblur.methods.solvers.linear import open_wiener
-from napari_deblur.methods.spectral.expansion import fourier_expansion
-from napari_deblur.methods.spectral.frame import noise_and_frame
-from napari_deblur.methods.spectral.weights import choose_weight
-from napari_deblur.parallel import workers
+from napari_deblur.noise.sample import sample_region
+from napari_deblur.operators.boundary import Boundary
+from napari_deblur.operators.bounded import BlurOperator
+from napari_deblur.operators.penalty import Penalty
 from napari_deblur.registry import register
+from napari_deblur.solvers.margins import periodic_extension
+from napari_deblur.solvers.spectral.expansion import fourier_expansion
+from napari_deblur.solvers.spectral.frame import noise_and_frame
+from napari_deblur.solvers.spectral.weights import choose_weight
+from napari_deblur.solvers.wiener import open_wiener
 
 _MOST_ITERATIONS = 2000
 

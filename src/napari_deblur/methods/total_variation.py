@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.arrays import BoolArray, FloatArray
-from napari_deblur.imaging.background import estimate_background
-from napari_deblur.imaging.boundary import Boundary
-from napari_deblur.imaging.sample import sample_region
+from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.methods.contract import Background, Iterations, Noise, Regularization, Restored, Saturation, Strength
-from napari_deblur.methods.solvers.admm import TotalVariation, automatic_weights
-from napari_deblur.methods.solvers.calibration import NoiseKind, recalled
-from napari_deblur.methods.solvers.frame import Frame
-from napari_deblur.methods.solvers.observation import Observation, masked_counts, screened
-from napari_deblur.methods.solvers.unclipping import calibrate_unclipped
+from napari_deblur.noise.background import estimate_background
+from napari_deblur.noise.sample import sample_region
+from napari_deblur.operators.boundary import Boundary
 from napari_deblur.registry import register
+from napari_deblur.solvers.admm import TotalVariation, automatic_weights
+from napari_deblur.solvers.calibration import NoiseKind, recalled
+from napari_deblur.solvers.frame import Frame
+from napari_deblur.solvers.observation import Observation, masked_counts, screened
+from napari_deblur.solvers.unclipping import calibrate_unclipped
 
 _ITERATIONS = 30
 # With no floor to stop it, ringing goes further than in `auto`.
-_SPARE = 80
+_PADDING = 80
 
 
 @register("method", "total-variation", working_arrays=36)
@@ -73,25 +73,30 @@ def total_variation(
     region = sample_region(image, psf.shape)
     image, states, saturation = screened(image, psf, valid, saturation)
     background = estimate_background(image) if background is None else background
-    known = recalled(calibration, noise, noise_model) or calibrate_unclipped(
+    measured = recalled(calibration, noise, noise_model) or calibrate_unclipped(
         image[region], psf, states[region], noise, noise_model
     )
-    first, second = (known.noise * weight for weight in automatic_weights(known, image.shape))
+    first, second = (measured.noise * weight for weight in automatic_weights(measured, image.shape))
     regularization = first if regularization is None else regularization
     curvature = regularization * second / first if curvature is None else curvature
     iterations = iterations or _ITERATIONS
     frame = Frame.around(image, psf, boundary)
 
     parameters: dict[str, Any] = {"regularization": regularization, "curvature": curvature, "iterations": iterations}
-    parameters |= {**known.parameters(), "background": background, "saturation": saturation, "boundary": frame.boundary}
-    summary = f"Total variation with weight {regularization / strength:.3g}. {known.describe_noise()}."
+    parameters |= {
+        **measured.parameters(),
+        "background": background,
+        "saturation": saturation,
+        "boundary": frame.boundary,
+    }
+    summary = f"Total variation with weight {regularization / strength:.3g}. {measured.describe_noise()}."
     diagnostics = {"summary": summary, **masked_counts(states, valid)}
     if choosing_only:
         return Restored(image, parameters, diagnostics)
 
-    seen = Observation(frame.continued(image), psf, frame.continued(states), known, _SPARE)
+    seen = Observation(frame.continued(image), psf, frame.continued(states), measured, _PADDING)
     floor = max(background, 0.0) if nonnegative else None
-    weights = [weight / known.noise / strength for weight in (regularization, curvature)]
+    weights = [weight / measured.noise / strength for weight in (regularization, curvature)]
     solver = TotalVariation(seen, weights, seen.wiener(strength), None if floor is None else seen.scaled(floor))
     solver.run(iterations)
     restored = frame.cropped(seen.picture(solver.scene))

@@ -4,16 +4,18 @@ from typing import Annotated
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
-from napari_deblur.imaging.boundary import Boundary
-from napari_deblur.imaging.margins import RESAMPLED_RIM
-from napari_deblur.imaging.sample import sample_region
-from napari_deblur.imaging.spectrum import WEIGHTS, Penalty, fit_spectrum
-from napari_deblur.methods.contract import Noise, Regularization, Restored, Strength, curve
-from napari_deblur.methods.solvers.frame import Frame
-from napari_deblur.methods.solvers.linear import circular_wiener, open_wiener
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.methods.contract import Noise, Regularization, Restored, Strength
+from napari_deblur.noise.sample import sample_region
+from napari_deblur.noise.spectrum import WEIGHTS, fit_spectrum
+from napari_deblur.operators.boundary import Boundary
+from napari_deblur.operators.grid import RESAMPLED_RIM
+from napari_deblur.operators.penalty import Penalty
 from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
+from napari_deblur.solvers.curve import curve
+from napari_deblur.solvers.frame import Frame
+from napari_deblur.solvers.wiener import circular_wiener, open_wiener
 
 
 @register("method", "wiener", working_arrays=8)

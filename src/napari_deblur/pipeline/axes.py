@@ -6,13 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from napari_deblur.arrays import Shape, looks_like_colour
+from napari_deblur.backend.arrays import SPATIAL_AXES, Shape, checked_axes, looks_like_colour
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import checked_spacing
+from napari_deblur.psf.kernel import checked_spacing
 
 PlaneIndex: TypeAlias = tuple[int | slice, ...]
-
-SPATIAL_AXES = "ZYX"
 
 
 @dataclass(frozen=True)
@@ -52,18 +50,6 @@ class Layout:
 
     def is_alpha(self, index: PlaneIndex) -> bool:
         return self.channel_of(index) >= self.channels
-
-
-def checked_axes(axes: str, shape: Shape) -> str:
-    """`axes` in capitals, with one distinct letter for each axis of `shape`."""
-    if not isinstance(axes, str) or not axes.isalpha() or len(axes) != len(shape):
-        raise DeblurError(f"axes={axes!r} must have one letter for each axis of the image, of shape {shape}.")
-    letters = axes.upper()
-    if len(set(letters)) != len(letters):
-        raise DeblurError(f"axes={axes!r} names an axis twice.")
-    if not set(letters) & set(SPATIAL_AXES):
-        raise DeblurError(f"axes={axes!r} has no spatial axis: name at least one of Z, Y and X.")
-    return letters
 
 
 def spatial_rank(shape: Shape, axes: str | None) -> int:

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray, FloatArray, float_dtype
+from napari_deblur.backend.arrays import AnyArray, FloatArray, float_dtype
 from napari_deblur.errors import DeblurError, unknown_name
-from napari_deblur.imaging.boundary import BOUNDARIES, Boundary, frame_region, psf_margins
-from napari_deblur.imaging.operator import BlurOperator
-from napari_deblur.imaging.psf import Psf
+from napari_deblur.operators.boundary import BOUNDARIES, Boundary, frame_region, psf_margins
+from napari_deblur.operators.bounded import BlurOperator
 from napari_deblur.pipeline.axes import Layout
 from napari_deblur.pipeline.checks import checked_image, clean_plane
 from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
+from napari_deblur.psf.kernel import Psf
 
 
 def blur(
@@ -44,13 +44,13 @@ def blur(
         raise unknown_name("boundary", boundary, BOUNDARIES)
     image = checked_image(image)
     layout, psfs = channel_psfs(image, psf, axes, spacing, optics)
-    reach = np.max([each.shape for each in psfs], axis=0) if boundary == "unknown" else [1] * len(layout.blurred)
+    support = np.max([each.shape for each in psfs], axis=0) if boundary == "unknown" else [1] * len(layout.blurred)
     shape = list(layout.shape)
-    for axis, taps in zip(layout.blurred, reach, strict=True):
+    for axis, taps in zip(layout.blurred, support, strict=True):
         shape[axis] -= int(taps) - 1
     if min(shape) < 1:
         raise DeblurError(f"With the boundary 'unknown' the image, {layout.shape}, must be no smaller than the PSF.")
-    run = functools.partial(_blurred, layout=layout, psfs=psfs, boundary=boundary, reach=reach, shape=shape)
+    run = functools.partial(_blurred, layout=layout, psfs=psfs, boundary=boundary, support=support, shape=shape)
     if isinstance(image, np.ndarray):
         return run(image)
 
@@ -64,16 +64,21 @@ def blur(
 
 
 def _blurred(
-    image: AnyArray, layout: Layout, psfs: Sequence[Psf], boundary: Boundary, reach: Sequence[int], shape: Sequence[int]
+    image: AnyArray,
+    layout: Layout,
+    psfs: Sequence[Psf],
+    boundary: Boundary,
+    support: Sequence[int],
+    shape: Sequence[int],
 ) -> FloatArray:
     layout = dataclasses.replace(layout, shape=image.shape)
     kept = [shape[axis] if axis in layout.blurred else size for axis, size in enumerate(image.shape)]
     blurred = np.empty(kept, float_dtype(image.dtype))
-    shown = frame_region([shape[axis] for axis in layout.blurred], psf_margins(reach))
+    shown = frame_region([shape[axis] for axis in layout.blurred], psf_margins(support))
 
     @functools.cache
     def operator(psf: Psf) -> BlurOperator:
-        weights = _grown(psf.array, reach) if boundary == "unknown" else psf.array
+        weights = _grown(psf.array, support) if boundary == "unknown" else psf.array
         return BlurOperator(weights, [shape[axis] for axis in layout.blurred], boundary, blurred.dtype)
 
     for index in layout.planes():

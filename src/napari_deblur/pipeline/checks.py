@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import AnyArray, BoolArray, FloatArray, float_dtype
+from napari_deblur.backend.arrays import AnyArray, BoolArray, FloatArray, float_dtype
 from napari_deblur.errors import DeblurError
 
 

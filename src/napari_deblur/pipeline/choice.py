@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray, Region
-from napari_deblur.imaging.background import background_level, block_means
-from napari_deblur.imaging.defects import Peak, peak_of, saturation_among, without_spikes
-from napari_deblur.imaging.sample import sample_region
+from napari_deblur.backend.arrays import FloatArray, Region
 from napari_deblur.methods.contract import Restored
+from napari_deblur.noise.background import background_level, block_means
+from napari_deblur.noise.defects import Peak, peak_of, saturation_among, without_spikes
+from napari_deblur.noise.sample import sample_region
 from napari_deblur.pipeline.checks import clean_plane
 from napari_deblur.pipeline.job import Job, Plane
 from napari_deblur.pipeline.overlap import Overlap, Trials, tried_overlap

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline.choice import choose, report_of, survey, survey_regions

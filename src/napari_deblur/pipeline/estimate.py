@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray, FloatArray, float_dtype, looks_like_colour
+from napari_deblur.backend.arrays import AnyArray, FloatArray, float_dtype, looks_like_colour
 from napari_deblur.errors import DeblurError, warn
 from napari_deblur.estimators.regions import edge_strength, informative_region, spread_indices
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.pipeline.axes import Layout, layout_of, plane_spacing, spatial_rank
 from napari_deblur.pipeline.checks import checked_image, clean_plane
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import lookup
 
 _PLANES_COMPARED = 12

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_deblur.arrays import AnyArray, FloatArray, Shape, float_dtype, looks_like_colour
+from napari_deblur.backend.arrays import AnyArray, FloatArray, Shape, float_dtype, looks_like_colour
 from napari_deblur.errors import DeblurError
 from napari_deblur.pipeline.checks import checked_image
 

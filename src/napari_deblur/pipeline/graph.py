@@ -11,12 +11,13 @@ import numpy as np
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.typing import Key
 
-from napari_deblur import parallel, progress
-from napari_deblur.arrays import AnyArray, FloatArray, Region
+from napari_deblur import progress
+from napari_deblur.backend import parallel
+from napari_deblur.backend.arrays import AnyArray, FloatArray, Region
+from napari_deblur.backend.cluster import current_worker
 from napari_deblur.errors import warn
 from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline import choice
-from napari_deblur.pipeline.cluster import current_worker
 from napari_deblur.pipeline.job import Job
 from napari_deblur.pipeline.memory import admitted
 from napari_deblur.pipeline.result import missing_note

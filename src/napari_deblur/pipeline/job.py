@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.arrays import AnyArray, FloatArray, float_dtype
+from napari_deblur.backend.arrays import AnyArray, FloatArray, float_dtype
+from napari_deblur.backend.cluster import worker_budget
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.imaging.reach import usual_reach
 from napari_deblur.methods.contract import Restored
+from napari_deblur.operators.support import usual_halo
+from napari_deblur.options import PerPlane
 from napari_deblur.pipeline import tiles
 from napari_deblur.pipeline.axes import Layout
 from napari_deblur.pipeline.checks import checked_image
-from napari_deblur.pipeline.cluster import worker_budget
 from napari_deblur.pipeline.flat_field import corrected
 from napari_deblur.pipeline.memory import budget_of, size_text
 from napari_deblur.pipeline.plane import checked_options, restore_plane
 from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
-from napari_deblur.pipeline.result import PerPlane
 from napari_deblur.pipeline.shipping import PluggedIn
 from napari_deblur.pipeline.source import PlaneSource, is_lazy
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import Strategy, lookup
 
 # Under these a cut through the image is a false edge that rings far into the tile.
@@ -180,7 +180,7 @@ def _tiling(
             f"{obstacle}, and a whole plane of {shape} needs about {size_text(footprint(shape))}, over the memory "
             f"budget of {size_text(budget)}. Raise `memory`, crop the image, or use 'auto', which tiles."
         )
-    margins = tuple(map(max, zip(*(usual_reach(each.array) for each in psfs), strict=True)))
+    margins = tuple(map(max, zip(*(usual_halo(each.array) for each in psfs), strict=True)))
     if wanted is None:
         return tiles.fitted_tiling(shape, margins, footprint, budget)
     tiling = tiles.workable_tiling(shape, wanted, margins)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError, warn
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.psf.centring import centred_on, is_corner_centred, stray_peak, without_empty_tails
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.offset import camera_offset, without_floor
 from napari_deblur.psf.resampling import in_words, resampled
 

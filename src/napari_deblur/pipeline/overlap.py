@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray, Region, Shape
+from napari_deblur.backend.arrays import FloatArray, Region, Shape
 from napari_deblur.pipeline.source import PlaneSource
 from napari_deblur.pipeline.tiles import Tile, Tiling
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray, FloatArray
+from napari_deblur.backend.arrays import AnyArray, FloatArray
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.background import estimate_background
-from napari_deblur.imaging.sample import sample_region
 from napari_deblur.methods.contract import Restored
+from napari_deblur.noise.background import estimate_background
+from napari_deblur.noise.sample import sample_region
 from napari_deblur.options import Option
 from napari_deblur.pipeline.checks import clean_plane
 from napari_deblur.registry import Strategy

@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import SPATIAL_AXES, AnyArray
 from napari_deblur.errors import DeblurError, collecting_warnings
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Option
-from napari_deblur.pipeline.axes import SPATIAL_AXES, Layout, layout_of, plane_spacing, spatial_rank
+from napari_deblur.pipeline.axes import Layout, layout_of, plane_spacing, spatial_rank
 from napari_deblur.pipeline.estimate import estimate_psf
 from napari_deblur.pipeline.mending import mended
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf, parse_model
 from napari_deblur.registry import lookup
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from napari_deblur import progress
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.errors import DeblurError, warn
 from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline import eager
@@ -112,7 +112,8 @@ def result_of(job: Job, image: AnyArray, reports: Sequence[Sequence[Restored]]) 
 def _lazy_result(job: Job) -> Result:
     import dask.array
 
-    from napari_deblur.pipeline import graph, scheduler
+    from napari_deblur.backend import scheduler
+    from napari_deblur.pipeline import graph
 
     if not job.method.keeps_shape:  # the shape of a dask array must be known beforehand
         picture, reports = eager.run(job)

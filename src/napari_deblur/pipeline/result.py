@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray
-from napari_deblur.imaging.psf import Psf
+from napari_deblur.backend.arrays import AnyArray
+from napari_deblur.options import PerPlane
+from napari_deblur.psf.kernel import Psf
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,10 +40,6 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, shape={self.image.shape}, psf={self.psf!r})"
-
-
-class PerPlane(list[Any]):
-    """An option's values, one for each plane in the order of the image's other axes."""
 
 
 class Deferred(Mapping[str, Any]):

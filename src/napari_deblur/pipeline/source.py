@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.arrays import AnyArray, Region, Shape
+from napari_deblur.backend.arrays import AnyArray, Region, Shape
+from napari_deblur.backend.cluster import active_client, current_worker
 from napari_deblur.pipeline.axes import Layout, PlaneIndex
-from napari_deblur.pipeline.cluster import active_client, current_worker
 
 
 def is_lazy(image: AnyArray) -> bool:

@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.arrays import Region, Shape
+from napari_deblur.backend.arrays import Region, Shape
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.margins import extended_shape
+from napari_deblur.operators.grid import extended_shape
 from napari_deblur.pipeline.memory import size_text
 
 # Automatic tiles are multiples of this, so that a store's chunks can divide them.

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_deblur import progress
-from napari_deblur.arrays import AnyArray, Shape
+from napari_deblur import metrics, progress
+from napari_deblur.backend.arrays import AnyArray, Shape
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging import metrics
-from napari_deblur.io.recipe import Recipe
 from napari_deblur.plugin.excerpt import Excerpt
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.regions import within
 from napari_deblur.plugin.source import Source
+from napari_deblur.workflows.recipe import Recipe
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray, FloatArray
+from napari_deblur.backend.arrays import AnyArray, FloatArray
 from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.plugin.regions import capped, resized, whole
 

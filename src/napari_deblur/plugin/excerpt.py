@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from napari_deblur.arrays import Region, Shape
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.io.recipe import Recipe
+from napari_deblur.backend.arrays import Region, Shape
 from napari_deblur.plugin.regions import capped, resized, sides, within
 from napari_deblur.plugin.restoration import Restoration, flat_fielded, restored
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.widths import fwhm
+from napari_deblur.workflows.recipe import Recipe
 
 _MOST_PIXELS = {1: 576**2, 2: 576**2, 3: 112**2}
 _MOST_VOXELS = 24 * 112**2

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
-from napari_deblur.imaging.boundary import BOUNDARIES, Boundary
-from napari_deblur.imaging.periodogram import periodogram
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.noise.periodogram import periodogram
+from napari_deblur.operators.boundary import BOUNDARIES, Boundary
 from napari_deblur.pipeline.blur import blur
 from napari_deblur.pipeline.checks import clean_plane
 from napari_deblur.plugin.contrast import sampled

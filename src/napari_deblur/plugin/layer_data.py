@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.io.image_data import ImageData, guess_axes
 from napari_deblur.io.units import known, micrometres, positive, shown_unit
 

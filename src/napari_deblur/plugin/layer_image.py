@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.psf_files import psf_of
 from napari_deblur.io.reading import read
 from napari_deblur.plugin.layer_data import METADATA_KEY, from_layer_data
+from napari_deblur.psf.kernel import Psf
 
 # Of the formats that napari's own reader opens, only these can hold a voxel size or optics.
 _DESCRIBED_SUFFIXES = (".tif", ".tiff", ".zarr")

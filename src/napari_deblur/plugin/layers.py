@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.imaging.psf import checked_spacing
-from napari_deblur.io.recipe import Recipe
-from napari_deblur.pipeline.axes import SPATIAL_AXES
+from napari_deblur.backend.arrays import SPATIAL_AXES
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.layer_image import layer_image, layer_psfs
 from napari_deblur.plugin.restoration import restored, restored_to_store
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import checked_spacing
+from napari_deblur.workflows.recipe import Recipe
 
 
 def restore_layer(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import FloatArray, Shape
+from napari_deblur.backend.arrays import FloatArray, Shape
 
 
 def cell(shape: Shape, spacing: tuple[float, float, float]) -> FloatArray:
@@ -55,5 +55,5 @@ def radiograph(size: int) -> FloatArray:
         attenuation += 0.8 * ((np.abs(y - 0.13 - 0.1 * row) < 0.035) & (phase >= 0) & (x < 0.92) & (phase % 1 < 0.5))
     for column, radius in enumerate((5, 4, 3, 2, 1.5, 1)):
         attenuation += 0.9 * (np.hypot(y - 0.87, x - 0.71 - 0.04 * column) * size < radius)
-    passed: FloatArray = np.exp(-attenuation).reshape(size, 2, size, 2).mean((1, 3))
-    return passed
+    transmitted: FloatArray = np.exp(-attenuation).reshape(size, 2, size, 2).mean((1, 3))
+    return transmitted

@@ -3,15 +3,15 @@
 import operator
 from typing import Any, NamedTuple
 
-from napari_deblur.arrays import Region
+from napari_deblur.backend.arrays import Region
 from napari_deblur.errors import collecting_warnings, warn
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.io.recipe import Recipe
 from napari_deblur.pipeline.psfs import BLIND
 from napari_deblur.plugin.regions import whole
 from napari_deblur.plugin.restoration import flat_fielded, ready_psfs
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import parse_model
+from napari_deblur.workflows.recipe import Recipe
 
 
 def is_estimate(psf: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_deblur.arrays import FloatArray, Region, Shape
+from napari_deblur.backend.arrays import FloatArray, Region, Shape
 from napari_deblur.errors import DeblurError
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.io.recipe import Recipe, make_record
-from napari_deblur.io.restoring import restore_to_zarr, run_recipe
 from napari_deblur.pipeline.flat_field import corrected
 from napari_deblur.pipeline.psfs import channel_psfs
 from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.plugin.contrast import matching_limits
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import Psf
+from napari_deblur.workflows.recipe import Recipe, make_record
+from napari_deblur.workflows.restoring import restore_to_zarr, run_recipe
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
-from napari_deblur.imaging.degrade import simulate
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.degrade import simulate
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.plugin import phantoms
 from napari_deblur.plugin.layer_data import LayerData, to_layer_data

@@ -7,15 +7,15 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from napari_deblur.arrays import AnyArray, Region, Shape
-from napari_deblur.imaging.psf import Psf
+from napari_deblur.backend.arrays import AnyArray, Region, Shape
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.io.recipe import Recipe
-from napari_deblur.io.restoring import as_described
 from napari_deblur.pipeline.axes import layout_of
 from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.plugin.layer_data import METADATA_KEY, LayerData
 from napari_deblur.plugin.layer_image import layer_image
+from napari_deblur.psf.kernel import Psf
+from napari_deblur.workflows.recipe import Recipe
+from napari_deblur.workflows.restoring import as_described
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from napari_deblur import io
-from napari_deblur.arrays import AnyArray
+from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.io.image_data import stacked
 from napari_deblur.plugin.layer_data import LayerData, from_layer_data
 

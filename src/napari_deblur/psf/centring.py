@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 
 _NEGLIGIBLE_SHARE = 1e-8
 # The size of a small kernel can be part of its meaning, as in polynomial division, and costs little.
@@ -61,7 +61,7 @@ def without_empty_tails(psf: FloatArray) -> FloatArray:
     magnitudes, region = np.abs(psf), []
     for axis, size in enumerate(psf.shape):
         shares = magnitudes.sum(axis=tuple(other for other in range(psf.ndim) if other != axis))
-        reach = int(np.abs(np.flatnonzero(shares > _NEGLIGIBLE_SHARE * shares.sum()) - size // 2).max())
-        crop = size >= _SMALLEST_CROPPED and 2 * reach + 1 < size
-        region.append(slice(size // 2 - reach, size // 2 + reach + 1) if crop else slice(None))
+        support = int(np.abs(np.flatnonzero(shares > _NEGLIGIBLE_SHARE * shares.sum()) - size // 2).max())
+        crop = size >= _SMALLEST_CROPPED and 2 * support + 1 < size
+        region.append(slice(size // 2 - support, size // 2 + support + 1) if crop else slice(None))
     return psf[tuple(region)]

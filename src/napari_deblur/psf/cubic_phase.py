@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from scipy import fft
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from napari_deblur import progress
-from napari_deblur.arrays import ComplexArray, FloatArray
+from napari_deblur.backend.arrays import ComplexArray, FloatArray
 
 _FEWEST_RAYS = 64
 _MOST_RAYS = 4096
@@ -55,8 +55,10 @@ class Focus:
         paraxial = self.depth * self.immersion_index / self.sample_index
         if self.immersion_index == self.sample_index:
             return paraxial
-        reach = self.smear + self.axial_period
-        travel = paraxial + np.linspace(-reach, reach, min(2 * math.ceil(50 * reach / self.axial_period) + 1, 2001))
+        support = self.smear + self.axial_period
+        travel = paraxial + np.linspace(
+            -support, support, min(2 * math.ceil(50 * support / self.axial_period) + 1, 2001)
+        )
         return float(travel[self._intensity(travel, np.zeros(1)).argmax()])
 
     def _rays(self, count: int) -> tuple[FloatArray, FloatArray]:
@@ -107,14 +109,14 @@ def through_pinhole(focus: Focus, z: FloatArray, radii: FloatArray, pinhole_radi
     rings = np.arange(step / 2, radii[-1] + pinhole_radius, step)[:, None]
     # The half angle of each ring that lies inside the pinhole, by the law of cosines.
     cosines = (rings**2 + radii**2 - pinhole_radius**2) / np.maximum(2 * rings * radii, 1e-30)
-    passed: FloatArray = focus.intensity(z, rings[:, 0]) @ (rings * np.arccos(np.clip(cosines, -1, 1)))
-    return passed
+    detected: FloatArray = focus.intensity(z, rings[:, 0]) @ (rings * np.arccos(np.clip(cosines, -1, 1)))
+    return detected
 
 
-def on_pixels(table: FloatArray, radii: FloatArray, steps: tuple[float, float], reach: tuple[int, int]) -> FloatArray:
-    """The rows of `table` turned about the axis and integrated over each pixel, out to `reach` pixels in y and x."""
+def on_pixels(table: FloatArray, radii: FloatArray, steps: tuple[float, float], support: tuple[int, int]) -> FloatArray:
+    """The rows of `table` turned about the axis and integrated over each pixel, out to `support` pixels in y and x."""
     lines = []
-    for step, pixels in zip(steps, reach, strict=True):
+    for step, pixels in zip(steps, support, strict=True):
         nodes, weights = special.roots_legendre(min(2 + math.ceil(step / radii[1] / 12), _MOST_SUBSAMPLES))
         lines.append(((np.arange(pixels + 1)[:, None] + nodes / 2) * step, weights))
     (y, y_weights), (x, x_weights) = lines
@@ -123,4 +125,4 @@ def on_pixels(table: FloatArray, radii: FloatArray, steps: tuple[float, float], 
     for plane, row in enumerate(table):
         progress.report(0)
         quadrant[plane] = np.einsum("yaxb,a,b->yx", np.interp(distances, radii, row), y_weights, x_weights)
-    return np.pad(quadrant, [(0, 0), (reach[0], 0), (reach[1], 0)], mode="reflect")
+    return np.pad(quadrant, [(0, 0), (support[0], 0), (support[1], 0)], mode="reflect")

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from scipy import special
 
-from napari_deblur.arrays import FloatArray, along
+from napari_deblur.backend.arrays import FloatArray, along
 from napari_deblur.errors import DeblurError
 from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
@@ -68,8 +68,8 @@ def disk(*, radius: Annotated[float, Range(0, 2000), Unit("px")] = 3.0) -> Float
         The radius of the disk.
     """
     radius = max(radius, 0.5)
-    reach = math.ceil(radius - 0.5)
-    edges = np.arange(-reach - 0.5, reach + 1)
+    support = math.ceil(radius - 0.5)
+    edges = np.arange(-support - 0.5, support + 1)
     y, x = np.minimum(np.abs(edges), radius)[:, None], np.minimum(np.abs(edges), radius)
 
     def under_arc(end: FloatArray) -> FloatArray:
@@ -106,8 +106,8 @@ def motion(
     if not any(profile):
         raise DeblurError("The motion profile is all zero.")
     cos, sin = special.cosdg(angle), special.sindg(angle)
-    reach = math.ceil(length / 2) + 1
-    y, x = _offsets([math.ceil(reach * abs(sin)) + 1, math.ceil(reach * abs(cos)) + 1])
+    support = math.ceil(length / 2) + 1
+    y, x = _offsets([math.ceil(support * abs(sin)) + 1, math.ceil(support * abs(cos)) + 1])
     ahead, aside = x * cos - y * sin, y * cos + x * sin
     weights = np.clip((length + 1) / 2 - np.abs(ahead), 0, 1) * np.clip(1 - np.abs(aside), 0, 1)
     weights *= np.interp(ahead, np.linspace(-0.5, 0.5, len(profile)) * max(length - 1, 1), profile)

@@ -9,11 +9,11 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError, warn
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
 from napari_deblur.psf.diffraction import Focus, on_pixels
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.widths import width_report
 
 _Index: TypeAlias = Annotated[float | None, Range(1, 2)]
@@ -172,8 +172,8 @@ class Microscope:
         warn(message)
 
 
-def _half(given_size: int | None, wanted_reach: float, most: int) -> int:
-    return given_size // 2 if given_size else min(math.ceil(wanted_reach), most)
+def _half(given_size: int | None, wanted_support: float, most: int) -> int:
+    return given_size // 2 if given_size else min(math.ceil(wanted_support), most)
 
 
 def microscope_model(function: Callable[..., Psf]) -> Callable[..., Psf]:

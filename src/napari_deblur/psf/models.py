@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import Psf, checked_spacing
+from napari_deblur.psf.kernel import Psf, checked_spacing
 from napari_deblur.registry import lookup
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import BoolArray, FloatArray, Shape, along
+from napari_deblur.backend.arrays import BoolArray, FloatArray, Shape, along
 
 _RIM_SHARE = 0.3
 _SMALLEST_MEASURED = 9

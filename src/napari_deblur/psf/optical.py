@@ -5,11 +5,11 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
 from napari_deblur.psf.diffraction import through_pinhole
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.microscope import Microscope, in_micrometres, microscope_model
 from napari_deblur.registry import register
 

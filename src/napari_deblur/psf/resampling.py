@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 
 _LARGEST_PSF = 1 << 26
@@ -30,8 +30,8 @@ def resampled(psf: FloatArray, spacing: Sequence[float], target: Sequence[float]
         if abs(ratio - 1) <= _SAME_STEP or length == 1:
             continue
         edges = np.arange(length + 1) - length // 2 - 0.5
-        reach = math.ceil(-edges[0] / ratio - 0.5 - 1e-9)
-        new_edges = np.clip((np.arange(-reach, reach + 2) - 0.5) * ratio, edges[0], edges[-1])
+        support = math.ceil(-edges[0] / ratio - 0.5 - 1e-9)
+        new_edges = np.clip((np.arange(-support, support + 2) - 0.5) * ratio, edges[0], edges[-1])
         light_so_far = np.insert(moved.cumsum(axis), 0, 0, axis)
         moved = np.diff(CubicSpline(edges, light_so_far, axis)(new_edges), axis=axis)
     return np.maximum(moved, 0) if moved is not psf and psf.min() >= 0 else moved

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _SUBSAMPLES = 16

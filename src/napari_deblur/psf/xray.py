@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError, warn
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.options import Range, Unit
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.widths import FWHM_PER_SIGMA, width_report
 from napari_deblur.registry import register
 
@@ -79,8 +79,8 @@ def _core(spot: float, spot_shape: str, detector_blur: float) -> FloatArray:
     """The spot and the detector's core along one axis, integrated over each pixel."""
     box = spot if spot_shape == "square" else 0.0
     sigma = math.hypot(detector_blur, spot - box) / FWHM_PER_SIGMA
-    reach = math.ceil(box / 2 + 4 * sigma - 0.5)
-    offsets = np.abs(np.arange((2 * reach + 1) * _SUBSAMPLES) - (2 * reach + 1) * _SUBSAMPLES // 2)
+    support = math.ceil(box / 2 + 4 * sigma - 0.5)
+    offsets = np.abs(np.arange((2 * support + 1) * _SUBSAMPLES) - (2 * support + 1) * _SUBSAMPLES // 2)
     fine = np.clip(max(box * _SUBSAMPLES, 1) / 2 + 0.5 - offsets, 0, 1)
     if sigma:
         fine = ndimage.gaussian_filter1d(fine, sigma * _SUBSAMPLES, mode="constant", truncate=6)
@@ -90,11 +90,11 @@ def _core(spot: float, spot_shape: str, detector_blur: float) -> FloatArray:
 
 def _with_tail(lines: Sequence[FloatArray], fraction: float, length: float) -> FloatArray:
     """The separable core of `lines`, of whose light `fraction` is spread again by exp(−r / length)."""
-    reach = math.ceil(_TAIL_REACH * length)
-    offsets = np.arange(-reach, reach + 1)
+    support = math.ceil(_TAIL_REACH * length)
+    offsets = np.arange(-support, support + 1)
     tail = np.exp(-np.hypot(offsets[:, None], offsets) / length)
     spread = fraction * tail / tail.sum()
-    spread[reach, reach] += 1 - fraction
+    spread[support, support] += 1 - fraction
     weights: FloatArray = np.pad(spread, [(len(line) // 2,) * 2 for line in lines])
     for axis, line in enumerate(lines):
         weights = ndimage.convolve1d(weights, line, axis, mode="constant")

@@ -9,8 +9,7 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QHeaderView, QTableWidget, QT
 
 from napari_deblur import progress
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.boundary import BOUNDARIES
-from napari_deblur.io.recipe import Recipe
+from napari_deblur.operators.boundary import BOUNDARIES
 from napari_deblur.plugin.comparison import Reference, Trial, compare
 from napari_deblur.plugin.excerpt import Excerpt, focus
 from napari_deblur.plugin.regions import offset_in, whole
@@ -20,6 +19,7 @@ from napari_deblur.widgets.grid import Grid
 from napari_deblur.widgets.layer_box import OptionalLayerBox, RegionBox
 from napari_deblur.widgets.layout import Fold, button, labelled, tooltip
 from napari_deblur.widgets.panel import Panel
+from napari_deblur.workflows.recipe import Recipe
 
 _FIRST_CHOICE = ("auto", "wiener", "richardson-lucy")
 _MOST_PICTURES = 15

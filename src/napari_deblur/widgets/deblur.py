@@ -6,7 +6,6 @@ from typing import Any
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.recipe import Recipe, load_recipe, save_recipe
 from napari_deblur.plugin.psf_memo import is_estimate
 from napari_deblur.plugin.script import restore_script
 from napari_deblur.plugin.source import Source
@@ -16,6 +15,7 @@ from napari_deblur.widgets.outcome import Outcome
 from napari_deblur.widgets.preview import Preview
 from napari_deblur.widgets.recipes import apply_recipe
 from napari_deblur.widgets.restoring_panel import RestoringPanel
+from napari_deblur.workflows.recipe import Recipe, load_recipe, save_recipe
 
 
 class DeblurWidget(RestoringPanel):

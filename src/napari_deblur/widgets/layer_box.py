@@ -7,7 +7,7 @@ from napari.layers import Image, Shapes
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import QComboBox
 
-from napari_deblur.arrays import Region
+from napari_deblur.backend.arrays import Region
 from napari_deblur.errors import DeblurError
 from napari_deblur.plugin.regions import drawn_region, visible_region
 from napari_deblur.plugin.roles import likely_image, role_of

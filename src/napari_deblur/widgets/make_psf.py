@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.plugin.layers import make_layer
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.widgets.diagnostics import charts_in
 from napari_deblur.widgets.layer_box import RegionBox
 from napari_deblur.widgets.outcome import cautions_in, psf_summary

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from napari_deblur.io.recipe import Recipe
 from napari_deblur.plugin.inspection import Spectra, spectra
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.restoration import Restoration, restored, restored_to_store
 from napari_deblur.plugin.source import Source
+from napari_deblur.workflows.recipe import Recipe
 
 
 def cautions_in(*reports: Mapping[str, Any]) -> list[str]:

@@ -6,13 +6,13 @@ from typing import Any
 from napari.utils.theme import get_theme
 from vispy.gloo import get_current_canvas
 
-from napari_deblur.io.recipe import Recipe
 from napari_deblur.plugin.layers import recipe_for
 from napari_deblur.plugin.source import Source
 from napari_deblur.widgets.layer_box import ImageBox
 from napari_deblur.widgets.layout import Page, button, labelled
 from napari_deblur.widgets.psf_details import PsfDetails
 from napari_deblur.widgets.status import RunBar
+from napari_deblur.workflows.recipe import Recipe
 
 
 def _make_canvas_current(_event: object) -> None:

@@ -9,8 +9,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QCheckBox
 
-from napari_deblur.arrays import Region
-from napari_deblur.io.recipe import Recipe
+from napari_deblur.backend.arrays import Region
 from napari_deblur.plugin.excerpt import Excerpt, focus
 from napari_deblur.plugin.psf_memo import PsfMemo
 from napari_deblur.plugin.regions import overlaps, within
@@ -23,6 +22,7 @@ from napari_deblur.widgets.layout import Column, labelled
 from napari_deblur.widgets.outcome import Outcome
 from napari_deblur.widgets.preview_layer import PreviewLayer
 from napari_deblur.widgets.runner import Runner, debounced, in_words
+from napari_deblur.workflows.recipe import Recipe
 
 _DRAFT_METHOD = "wiener"
 _QUICK_SECONDS = 0.6

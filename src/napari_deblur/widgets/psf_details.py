@@ -6,10 +6,10 @@ from typing import Any
 from qtpy.QtGui import QShowEvent
 
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.psf import Psf
 from napari_deblur.plugin.layers import recipe_for
 from napari_deblur.plugin.psf_memo import PsfMemo, is_estimate
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.widgets.layer_box import ImageBox
 from napari_deblur.widgets.layout import Column
 from napari_deblur.widgets.psf_chooser import PsfChooser

@@ -8,8 +8,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel
 
-from napari_deblur.arrays import FloatArray
-from napari_deblur.imaging.psf import Psf
+from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.widths import width_report
 from napari_deblur.widgets.layout import Column, row, text_label, tooltip
 

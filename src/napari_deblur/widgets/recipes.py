@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.recipe import Recipe
-from napari_deblur.pipeline.result import PerPlane
+from napari_deblur.options import PerPlane
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.layers import make_layer
 from napari_deblur.plugin.restoration import ready_psfs
 from napari_deblur.plugin.source import Source
 from napari_deblur.registry import lookup
+from napari_deblur.workflows.recipe import Recipe
 
 if TYPE_CHECKING:
     from napari_deblur.widgets.deblur import DeblurWidget

@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from napari_deblur import progress
-from napari_deblur.imaging.psf import Psf
-from napari_deblur.io.recipe import Recipe
 from napari_deblur.plugin.layers import make_layer
 from napari_deblur.plugin.restoration import Restoration
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.widgets.diagnostics import Diagnostics
 from napari_deblur.widgets.layout import Fold
 from napari_deblur.widgets.method_chooser import MethodChooser
 from napari_deblur.widgets.outcome import Outcome, restore_whole
 from napari_deblur.widgets.panel import Panel
 from napari_deblur.widgets.store_field import StoreField
+from napari_deblur.workflows.recipe import Recipe
 
 
 class RestoringPanel(Panel):

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_deblur.degrade import simulate
 from napari_deblur.errors import DeblurError
-from napari_deblur.imaging.degrade import simulate
-from napari_deblur.io.recipe import Recipe
 from napari_deblur.options import read_options
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.layers import make_layer
@@ -15,6 +14,7 @@ from napari_deblur.plugin.restoration import ready_psfs
 from napari_deblur.plugin.source import Source
 from napari_deblur.widgets.form import OptionForm
 from napari_deblur.widgets.panel import Panel
+from napari_deblur.workflows.recipe import Recipe
 
 _MAIN = ("noise", "photons", "salt_and_pepper")
 _FOLDED = ("noise_first", "extent", "boundary", "seed")

@@ -1,1 +1,0 @@
-"""The forward model: PSF, boundaries, the blur operator, noise and quality measures."""

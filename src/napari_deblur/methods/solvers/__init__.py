@@ -1,1 +1,0 @@
-"""The parts that `auto`, `total-variation`, `richardson-lucy` and `wiener` are built from."""

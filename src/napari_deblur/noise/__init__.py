@@ -1,0 +1,1 @@
+"""What the detector adds to an image: noise, background and defects."""

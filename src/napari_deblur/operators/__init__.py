@@ -1,0 +1,1 @@
+"""The blur as a linear operator, with its grid, boundaries and differences."""

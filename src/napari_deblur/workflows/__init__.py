@@ -1,0 +1,1 @@
+"""Recipes, restoring to a file, and batches: where the pipeline and the files meet."""

@@ -1,0 +1,101 @@
+"""A recipe's PSFs and frames, which it holds itself or names by their files."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_deblur.backend.arrays import AnyArray
+from napari_deblur.errors import DeblurError
+from napari_deblur.io.formats import dicom_files, is_dicom_folder
+from napari_deblur.io.json_values import packed_array, plain, unpacked_array
+from napari_deblur.io.psf_files import read_psfs
+from napari_deblur.io.reading import read
+from napari_deblur.psf.kernel import Psf
+
+_HASHED_BYTES = 1 << 28
+
+
+@dataclass(frozen=True)
+class PinnedFile:
+    """A file that must still hold what it held when a result was made with it."""
+
+    path: Path
+    checksum: str
+
+
+def checksum(path: Path) -> str:
+    """A digest of a file or a folder of files. Past 256 MiB it goes by sizes and dates instead of content."""
+    if is_dicom_folder(path):
+        files = list(dicom_files(path))
+    else:
+        files = sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
+    states = [file.stat() for file in files]
+    by_content = sum(state.st_size for state in states) <= _HASHED_BYTES
+    digest = hashlib.sha256()
+    for file, state in zip(files, states, strict=True):
+        digest.update(file.read_bytes() if by_content else f"{state.st_size} {state.st_mtime_ns} ".encode())
+    return digest.hexdigest()
+
+
+def _file_of(source: Path | PinnedFile) -> Path:
+    if isinstance(source, Path):
+        return source
+    if source.path.exists() and checksum(source.path) != source.checksum:
+        raise DeblurError(
+            f"{source.path} has changed since the recipe was made. Name the file anew to use it as it is."
+        )
+    return source.path
+
+
+def loaded_psfs(source: Any) -> list[Any]:
+    """The PSFs in a file, one for each channel, or else `source` alone."""
+    return list(read_psfs(_file_of(source))) if isinstance(source, Path | PinnedFile) else [source]
+
+
+def loaded_frame(source: Any) -> AnyArray | None:
+    """The pixels of a flat or dark frame."""
+    return np.asarray(read(_file_of(source))[0].array) if isinstance(source, Path | PinnedFile) else source
+
+
+def pinned(source: Path | PinnedFile) -> PinnedFile:
+    return source if isinstance(source, PinnedFile) else PinnedFile(source, checksum(source))
+
+
+def entry_of(source: Any, folder: Path | None) -> Any:
+    """`source` as JSON values. A file is named relative to `folder` if there is one."""
+    match source:
+        case None | str():
+            return source
+        case PinnedFile(path, digest):
+            return entry_of(path, folder) | {"checksum": digest}
+        case Path():
+            name = source.expanduser().absolute()
+            if folder is not None:
+                with suppress(ValueError):  # on another drive
+                    name = Path(os.path.relpath(name.resolve(), folder.resolve()))
+            return {"file": name.as_posix()}
+        case Psf():
+            # How `restore` prepares a PSF depends on these.
+            kept = {name: source.diagnostics[name] for name in ("notes", "total") if name in source.diagnostics}
+            return plain({"name": source.name, "spacing": source.spacing, **kept}) | packed_array(source.array)
+    return packed_array(np.asarray(source))
+
+
+def source_of(entry: str | Mapping[str, Any] | None, folder: Path | None) -> Any:
+    """What `entry_of` made `entry` from."""
+    if entry is None or isinstance(entry, str):
+        return entry
+    if "file" in entry:
+        path = (folder or Path()) / Path(str(entry["file"])).expanduser()
+        return PinnedFile(path, str(entry["checksum"])) if "checksum" in entry else path
+    array = unpacked_array(entry)
+    if "name" not in entry and "spacing" not in entry:
+        return array
+    diagnostics = {name: entry[name] for name in ("notes", "total") if name in entry}
+    return Psf(array, entry.get("spacing"), name=str(entry.get("name", "array")), diagnostics=diagnostics)
