@@ -15,6 +15,7 @@ class _Span:
     listener: Callable[[float], None] | None = None
     start: float = 0.0
     width: float = 1.0
+    activity: str = ""
 
 
 _SILENT = _Span()
@@ -45,12 +46,18 @@ def listening(listener: Callable[[float], None]) -> Iterator[None]:
 
 
 @contextmanager
-def stage(start: float, stop: float) -> Iterator[None]:
-    """Map the 0 to 1 reported inside onto `start` to `stop` of the enclosing work."""
+def stage(start: float, stop: float, activity: str = "") -> Iterator[None]:
+    """Map the 0 to 1 reported inside onto `start` to `stop` of the enclosing work, which `activity` names."""
     outer = _span.get()
-    report(start)
-    with _entered(replace(outer, start=outer.start + start * outer.width, width=(stop - start) * outer.width)):
+    begin, width = outer.start + start * outer.width, (stop - start) * outer.width
+    with _entered(replace(outer, start=begin, width=width, activity=activity or outer.activity)):
+        report(0)
         yield
+
+
+def activity() -> str:
+    """What is being done, in a user's words, or nothing. A listener may ask when it is called."""
+    return _span.get().activity
 
 
 def report(fraction: float) -> None:
