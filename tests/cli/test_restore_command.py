@@ -112,7 +112,7 @@ def test_a_psfs_camera_offset_is_reported_and_can_be_overridden(command, problem
 def test_a_clipped_export_says_how_many_pixels(command, problem):
     outcome = command(f"{WIENER} --dtype uint8 -o out.tif")
     negative = np.count_nonzero(np.rint(nd.restore(problem.blurred, problem.psf, "wiener").image) < 0)
-    assert outcome.err.startswith(f"warning: {negative} pixels")
+    assert outcome.err.startswith(f"warning: in.tif: {negative} pixels")
     assert pixels("out.tif").dtype == np.uint8
 
 

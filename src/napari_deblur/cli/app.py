@@ -13,6 +13,7 @@ from napari_deblur.cli.methods import methods
 from napari_deblur.cli.psf import estimate, psf
 from napari_deblur.cli.restore import restore
 from napari_deblur.cli.strategy_flags import with_strategy_flags
+from napari_deblur.workflows.batch import failure_in_words
 
 _FAILED, _MISUSED = 1, 2
 
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         terminal.error(error.format_message())
         return _MISUSED
     except Exception as error:
-        terminal.error(terminal.cause(error))
+        terminal.error(failure_in_words(error))
         return _FAILED
 
 

@@ -9,7 +9,6 @@ import typer
 
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError, unknown_name
-from napari_deblur.io import ImageData
 from napari_deblur.io.text_kernel import parse_kernel
 from napari_deblur.io.units import positive
 from napari_deblur.pipeline.psfs import BLIND
@@ -90,23 +89,3 @@ def psf_source(text: str) -> str | Path | FloatArray:
     if path.exists() or ("=" not in text and (path.suffix or len(path.parts) > 1)):
         return path
     raise unknown_name("PSF file or model", name, models)
-
-
-def chosen_scene(scenes: Sequence[ImageData], wanted: str | None, path: Path) -> ImageData:
-    """The one scene that is meant."""
-    if wanted is None and len(scenes) == 1:
-        return scenes[0]
-    for number, scene in enumerate(scenes, 1):
-        if wanted in (str(number), scene.name) or scene.name.endswith(f" {wanted}"):
-            return scene
-    listed = ", ".join(f"{number} ({scene.name})" for number, scene in enumerate(scenes[:12], 1))
-    fault = f"holds {len(scenes)} images" if wanted is None else f"has no image {wanted!r}"
-    raise DeblurError(f"{path} {fault}. Choose one with --scene: {listed}{', ...' * (len(scenes) > 12)}.")
-
-
-def refuse_to_replace(output: Path, sources: Sequence[Path]) -> None:
-    """Not even `--overwrite` lets an output take the place of what it is made from."""
-    for source in sources:
-        same = output.exists() and source.exists() and output.samefile(source)
-        if same or output.resolve() in source.resolve().parents:
-            raise DeblurError(f"The output {output} would replace the input {source}. Choose another name.")

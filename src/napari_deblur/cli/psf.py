@@ -15,6 +15,7 @@ from napari_deblur.pipeline.estimate import estimate_psf
 from napari_deblur.pipeline.psfs import channel_psfs
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf
+from napari_deblur.workflows.listing import chosen_scene, refuse_to_replace
 from napari_deblur.workflows.recipe import Recipe
 from napari_deblur.workflows.restoring import as_described
 
@@ -87,7 +88,7 @@ def estimate(
 
 def _check_output(output: Path, source: Path | None, overwrite: bool) -> None:
     """Before the work, which can take a while."""
-    arguments.refuse_to_replace(output, [source] if source else [])
+    refuse_to_replace(output, [source] if source else [])
     if output.suffix.lower() not in (".tif", ".tiff", ".zarr"):
         raise DeblurError(f"Cannot write {output}: a PSF's name must end in .ome.tif or .ome.zarr.")
     if output.exists() and not overwrite:
@@ -95,7 +96,7 @@ def _check_output(output: Path, source: Path | None, overwrite: bool) -> None:
 
 
 def _described_image(path: Path, scene: str | None, overrides: Recipe) -> io.ImageData:
-    return as_described(arguments.chosen_scene(io.read(path, lazy=True), scene, path), overrides)
+    return as_described(chosen_scene(io.read(path, lazy=True), scene, path), overrides)
 
 
 def _save(path: Path, psfs: Sequence[Psf], spacing: Mapping[str, float], overwrite: bool) -> None:

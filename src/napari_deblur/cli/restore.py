@@ -9,16 +9,16 @@ from typing import Annotated, Any, Literal
 import typer
 
 from napari_deblur.cli import arguments, terminal
-from napari_deblur.cli.batch import Batch
-from napari_deblur.cli.listing import items_of
+from napari_deblur.cli.batch import run_batch
 from napari_deblur.cli.strategy_flags import chosen_strategy
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.export import stored_dtype
 from napari_deblur.io.units import known
 from napari_deblur.pipeline.job import option_sets
 from napari_deblur.pipeline.memory import budget_of
 from napari_deblur.registry import lookup
 from napari_deblur.workflows import recipe as recipes
+from napari_deblur.workflows.batch import Batch
+from napari_deblur.workflows.listing import items_of, refuse_to_replace
 
 _CONNECT_SECONDS = 10
 
@@ -45,7 +45,7 @@ def restore(
         ),
     ] = None,
     output: Annotated[
-        Path | None,
+        str | None,
         _option(
             _MAIN,
             "PATH",
@@ -110,6 +110,7 @@ def restore(
         "spacing": {**base.spacing, **arguments.spacing_of(spacing)},
         "tile_shape": tile_shape and tuple(map(round, arguments.numbers(tile_shape, "--tile-shape"))),
         "axes": axes,
+        "memory": memory and budget_of(memory),
         "flat": flat,
         "dark": dark,
         "psf_background": psf_background,
@@ -117,15 +118,13 @@ def restore(
     settings = _with_method(replace(base, **known(typed)), method, options)
 
     # Mistakes in the settings are reported once, not for each image.
-    budget_of(memory)
-    stored_dtype("float32", dtype)
-    batch = Batch(settings, settings.loaded(), scene, overwrite, memory, dtype, zarr_version)
-    items = items_of(inputs, output and output.expanduser(), format, settings.files()) if inputs else []
+    batch = Batch(settings, scene=scene, overwrite=overwrite, dtype=dtype, zarr_version=zarr_version)
+    items = items_of(inputs, output, format, settings.files()) if inputs else []
     if save_recipe is not None:
-        arguments.refuse_to_replace(save_recipe, [*settings.files(), *(item.source for item in items)])
+        refuse_to_replace(save_recipe, [*settings.files(), *(item.source for item in items)])
         _save(save_recipe, settings, overwrite)
     with _connected(scheduler):
-        if not batch.run(items):
+        if not run_batch(batch, items):
             raise typer.Exit(1)
 
 

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Column
 
 from napari_deblur import progress
-from napari_deblur.errors import DeblurError, collecting_warnings
+from napari_deblur.errors import collecting_warnings
 
 output = Console(markup=False, emoji=False, highlight=False)
 _messages = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -32,13 +32,6 @@ def error(text: str) -> None:
     _messages.print(_line(f"error: {text}", _messages), style="red", soft_wrap=True)
 
 
-def cause(failure: Exception) -> str:
-    """A failure in words. Only a refusal explains itself without its type."""
-    if isinstance(failure, MemoryError):
-        return "The memory ran out. Set a lower budget with --memory."
-    return str(failure) if isinstance(failure, DeblurError) else f"{type(failure).__name__}: {failure}"
-
-
 @contextmanager
 def showing_warnings(prefix: str = "") -> Iterator[list[str]]:
     """Print each distinct warning of the work inside, if it succeeds: a failure gets one line."""
@@ -52,8 +45,9 @@ def showing_warnings(prefix: str = "") -> Iterator[list[str]]:
 def progress_bar(label: str) -> Iterator[None]:
     """Follow the work inside with a bar, where there is a terminal to draw it on."""
     name = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=40))
-    columns = name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    doing = TextColumn("{task.fields[activity]}", markup=False, table_column=Column(no_wrap=True))
+    columns = name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn(), doing
     with Progress(*columns, console=_messages, transient=True, disable=not _messages.is_terminal) as bars:
-        task = bars.add_task(_line(label, _messages), total=1)
-        with progress.listening(lambda fraction: bars.update(task, completed=fraction)):
+        task = bars.add_task(_line(label, _messages), total=1, activity="")
+        with progress.listening(lambda fraction: bars.update(task, completed=fraction, activity=progress.activity())):
             yield

@@ -42,6 +42,22 @@ class ImageData:
         The unit in which layers and files state the spacing: `um` or `mm`.
     window
         The range of values that the file asks to be shown, if it does.
+    origin
+        Where the centre of the first pixel lies, in micrometres by letter.
+    time_step
+        The seconds from one step along `T` to the next.
+    channel_colors
+        `"#rrggbb"` or None for each channel, or none.
+    notes
+        What could not be read, or was assumed.
+    mask
+        True where there is data, if the file marks pixels that hold none. It broadcasts to `array`.
+    unitless_spacing
+        Steps that the file states without a unit, by letter. Along such an axis, `origin` has none either.
+    flat, dark
+        The frames for flat-field correction that the file holds beside the image.
+    companions
+        The other files that the image is read from, if it is stored as a set.
     """
 
     array: AnyArray
@@ -55,6 +71,15 @@ class ImageData:
     levels: tuple[AnyArray, ...] = ()
     unit: str = "um"
     window: tuple[float, float] | None = None
+    origin: dict[str, float] = field(default_factory=dict)
+    time_step: float | None = None
+    channel_colors: tuple[str | None, ...] = ()
+    notes: tuple[str, ...] = ()
+    mask: AnyArray | None = None
+    unitless_spacing: dict[str, float] = field(default_factory=dict)
+    flat: AnyArray | None = None
+    dark: AnyArray | None = None
+    companions: tuple[Path, ...] = field(default=(), repr=False)
 
     @property
     def steps(self) -> tuple[float, ...] | None:
@@ -70,12 +95,15 @@ class ImageData:
         if "C" not in self.axes:
             return [self]
         before = (slice(None),) * self.axes.index("C")
+        mask = self.mask if self.mask is None else self.mask[(None,) * (self.array.ndim - self.mask.ndim)]
         return [
             replace(
                 self,
                 array=self.array[(*before, channel)],
                 axes=self.axes.replace("C", ""),
                 channel_names=self.channel_names[channel : channel + 1],
+                channel_colors=self.channel_colors[channel : channel + 1],
+                mask=None if mask is None else mask[(*before, min(channel, mask.shape[len(before)] - 1))],
                 optics=self.optics[channel : channel + 1] or self.optics[:1],
                 levels=tuple(level[(*before, channel)] for level in self.levels),
             )
@@ -91,7 +119,13 @@ def stacked(images: Sequence[ImageData], letter: str) -> ImageData:
     for image in images:
         if (image.axes, image.array.shape, image.spacing) != (first.axes, first.array.shape, first.spacing):
             raise DeblurError(f"{first.name} and {image.name} cannot be stacked: they differ in shape or spacing.")
-    return replace(first, array=np.stack([image.array for image in images]), axes=letter + first.axes, levels=())
+    mask = None
+    if any(image.mask is not None for image in images):
+        mask = np.stack(
+            [np.broadcast_to(True if each.mask is None else each.mask, first.array.shape) for each in images]
+        )
+    array = np.stack([image.array for image in images])
+    return replace(first, array=array, axes=letter + first.axes, levels=(), mask=mask)
 
 
 def is_likely_colour(shape: Shape) -> bool:

@@ -67,6 +67,8 @@ class Recipe:
         Frames to correct the image by: arrays or `Path`s.
     psf_background, tile_shape, memory
         As in `restore`.
+    mask
+        True or non-zero where there is data: an array or a `Path`. What the file itself marks is left out too.
     """
 
     psf: Any
@@ -80,6 +82,7 @@ class Recipe:
     psf_background: float | None = None
     tile_shape: tuple[int, ...] | None = None
     memory: int | None = None
+    mask: Any = None
 
     def files(self) -> list[Path]:
         """The files that this recipe names."""
