@@ -11,7 +11,7 @@ from importlib import metadata
 from typing import Any, TypeVar
 
 from napari_deblur.errors import DeblurError, unknown_name, warn
-from napari_deblur.options import Option, read_options
+from napari_deblur.options import Choices, Option, parse_spec, read_options
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -130,6 +130,19 @@ def lookup(kind: str, name: str) -> Strategy:
     if name not in names:
         raise unknown_name(kind, name, names)
     return _strategies[kind][name]
+
+
+def solvers(kind: str) -> Choices:
+    """Marks an option that names a solver of `kind`, as `Annotated[str, solvers("pinv")]`."""
+    return Choices(lambda: available(kind), lambda name: lookup(kind, name))
+
+
+def configured(kind: str, text: str) -> tuple[Strategy, dict[str, Any]]:
+    """The strategy and the options, not yet checked, in text such as `block-partitioning:block_size=64`."""
+    if not isinstance(text, str):
+        raise unknown_name(kind, text, available(kind))
+    name, options = parse_spec(text)
+    return lookup(kind, name), dict(options)
 
 
 def plugged_in() -> list[Strategy]:

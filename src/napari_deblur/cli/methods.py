@@ -16,8 +16,8 @@ _HEADINGS = {
     "method": "Methods (restore --method NAME)",
     "psf": "PSF models (restore --psf NAME:option=value,...)",
     "estimator": "PSF estimators (estimate --method NAME)",
-    "pinv": "Pseudoinverse solvers (--solver NAME)",
-    "gcd": "GCD solvers (--solver NAME)",
+    "pinv": "Pseudoinverse solvers (--solver NAME:option=value,...)",
+    "gcd": "GCD solvers (--solver NAME:option=value,...)",
 }
 
 
@@ -50,6 +50,8 @@ def _limits(option: Option) -> str:
     parts = [
         option.unit,
         ", ".join(map(str, option.choices)),
+        "NAME:option=value sets its own options" if option.choice_lookup else "",
+        f"or a medium: {', '.join(option.named_values)}" if option.named_values else "",
         "" if low is None else f"at least {low:g}",
         "" if high is None else f"at most {high:g}",
         "required" if option.required else f"default: {default}",

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from napari_deblur.options import Option
-from napari_deblur.psf.models import parse_model
+from napari_deblur.options import Option, parse_spec
 from napari_deblur.registry import available, lookup
 
 
@@ -60,5 +59,5 @@ def _flag(name: str, users: Mapping[str, Option], kind: str) -> inspect.Paramete
 
 def chosen_strategy(text: str, options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     """The name and the options, from text such as `wiener:strength=2` and from the flags."""
-    name, written = parse_model(text)
+    name, written = parse_spec(text)
     return name, {**written, **options}

@@ -9,11 +9,10 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.regions import informative_plane
 from napari_deblur.linalg.sylvester_qr import LONGEST_STRUCTURED
-from napari_deblur.options import Choices
 from napari_deblur.psf.kernel import Psf
-from napari_deblur.registry import available
+from napari_deblur.registry import solvers
 
-Solver: TypeAlias = Annotated[str, Choices(lambda: available("gcd"))]
+Solver: TypeAlias = Annotated[str, solvers("gcd")]
 
 # Remainders, as shares of the image's level. A wrong kernel leaves about 1e-2.
 EXACT = 1e-7

@@ -13,7 +13,7 @@ from napari_deblur.linalg.matrix_pencil import matrix_pencil
 from napari_deblur.linalg.sylvester import Degree, Tolerance
 from napari_deblur.linalg.sylvester_qr import sylvester_qr
 from napari_deblur.options import Option, Range
-from napari_deblur.registry import lookup, register
+from napari_deblur.registry import configured, register
 
 _DEGREE = Option("degree", int, None, automatic=True, range=Range(0))
 _TOLERANCE = Option("tolerance", float, None, automatic=True, range=Range(0))
@@ -52,8 +52,9 @@ def polynomial_gcd(
     ----------
     Danelakis, Mitrouli and Triantafyllou (2013), Blind image deconvolution using a banded matrix method.
     """
-    strategy = lookup("gcd", solver)
-    degree, tolerance = _DEGREE.check(degree), _TOLERANCE.check(tolerance)
+    strategy, own = configured("gcd", solver)
+    degree = _DEGREE.check(own.get("degree") if degree is None else degree)
+    tolerance = _TOLERANCE.check(own.get("tolerance") if tolerance is None else tolerance)
     lines = _nonzero_lines(polynomials)
     lowest = min(map(len, lines)) - 1
     if degree is not None and degree > lowest:
@@ -71,7 +72,7 @@ def polynomial_gcd(
     scale = np.abs(rows).max(axis=1 if len(rows) == 2 and tolerance is None else None, keepdims=True)
     options = {"degree": degree, "tolerance": None if tolerance is None else tolerance / scale.item()}
     given = {name: value for name, value in options.items() if value is not None}
-    return _monic(np.asarray(strategy.run(rows / scale, options=given), dtype=np.float64))
+    return _monic(np.asarray(strategy.run(rows / scale, options=own | given), dtype=np.float64))
 
 
 @register("gcd", "auto")

@@ -9,7 +9,7 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.linalg import partitioning
 from napari_deblur.linalg.banded import banded
-from napari_deblur.registry import lookup, register
+from napari_deblur.registry import configured, register
 
 _LARGEST_INVERSE = 1 << 28
 
@@ -24,7 +24,7 @@ def toeplitz_pinv(h: ArrayLike, m: int, solver: str = "auto", **options: Any) ->
     m
         The number of rows: the length of a blurred line.
     solver
-        A name from `available("pinv")`.
+        A name from `available("pinv")`, with or without options: `"block-partitioning:block_size=64"`.
     **options
         The solver's options, such as `block_size` for `block-partitioning`.
 
@@ -38,7 +38,7 @@ def toeplitz_pinv(h: ArrayLike, m: int, solver: str = "auto", **options: Any) ->
     >>> toeplitz_pinv([0.5, 0.5], 1).round(12).tolist()
     [[1.0], [1.0]]
     """
-    strategy = lookup("pinv", solver)
+    strategy, written = configured("pinv", solver)
     kernel = _checked_kernel(h)
     if isinstance(m, bool) or not isinstance(m, int | np.integer) or m < 1:
         raise DeblurError(f"m must be a whole number of rows, at least 1, not {m!r}.")
@@ -48,7 +48,7 @@ def toeplitz_pinv(h: ArrayLike, m: int, solver: str = "auto", **options: Any) ->
             f"An inverse of shape {shape} is too large to form. The method 'pseudoinverse' with the solver "
             "'banded' restores without forming it."
         )
-    inverse = np.asarray(strategy.run(kernel, int(m), options=options), dtype=np.float64)
+    inverse = np.asarray(strategy.run(kernel, int(m), options=written | options), dtype=np.float64)
     if inverse.shape != shape:
         raise DeblurError(f"The solver {solver!r} returned shape {inverse.shape} for an inverse of shape {shape}.")
     if not np.isfinite(inverse).all():

@@ -16,8 +16,8 @@ from napari_deblur.methods.separable import is_sharp, separable_kernels
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.spectrum import WEIGHTS, SpectralModel, fit_spectrum
 from napari_deblur.operators.boundary import frame_region, psf_margins
-from napari_deblur.options import Choices, Range, Unit
-from napari_deblur.registry import Strategy, available, lookup, register
+from napari_deblur.options import Range, Unit
+from napari_deblur.registry import Strategy, configured, register, solvers
 from napari_deblur.solvers.curve import curve
 
 # How many frequencies the expected error is averaged over, in all and along one axis.
@@ -33,7 +33,7 @@ def pseudoinverse(
     regularization: Regularization = None,
     penalty: Literal["gradient", "identity"] = "gradient",
     noise: Noise = None,
-    solver: Annotated[str, Choices(lambda: available("pinv"))] = "auto",
+    solver: Annotated[str, solvers("pinv")] = "auto",
     post_filter: Literal["none", "gaussian", "median"] = "none",
     filter_size: Annotated[int, Range(3, 15), Unit("px")] = 3,
     filter_sigma: Annotated[float, Range(0.1, 100), Unit("px")] = 1.0,
@@ -81,7 +81,9 @@ def pseudoinverse(
             if solver in ("auto", "banded"):
                 picture = _banded_inverse(h, m, regularization, penalty).apply(picture, axis, frame[axis])
             else:
-                inverse = _dense_inverse(lookup("pinv", solver), h, m, regularization, penalty)[frame[axis]]
+                inverse = _dense_inverse(configured("pinv", solver)[0], solver, h, m, regularization, penalty)[
+                    frame[axis]
+                ]
                 picture = np.moveaxis(np.tensordot(inverse, picture, (1, axis)), 0, axis)
 
     if post_filter == "gaussian":
@@ -98,15 +100,15 @@ def _banded_inverse(h: FloatArray, m: int, damping: float, penalty: str) -> Band
 
 
 @reused
-def _solved(solver: Strategy, h: FloatArray, m: int) -> FloatArray:
+def _solved(strategy: Strategy, solver: str, h: FloatArray, m: int) -> FloatArray:
     """Keyed by the strategy, since a name can be registered again."""
-    return toeplitz_pinv(h, m, solver.name)
+    return toeplitz_pinv(h, m, solver)
 
 
 @reused
-def _dense_inverse(solver: Strategy, h: FloatArray, m: int, damping: float, penalty: str) -> FloatArray:
+def _dense_inverse(strategy: Strategy, solver: str, h: FloatArray, m: int, damping: float, penalty: str) -> FloatArray:
     """The solver's H⁺. Damping then smooths its solution, by (HᵀH + λDᵀD)⁻¹HᵀH."""
-    inverse = _solved(solver, h, m)
+    inverse = _solved(strategy, solver, h, m)
     return _banded_inverse(h, m, damping, penalty).apply(toeplitz_matrix(h, m) @ inverse) if damping else inverse
 
 

@@ -1,24 +1,13 @@
 """PSFs from a model's name and options."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from napari_deblur.errors import DeblurError
+from napari_deblur.options import parse_spec
 from napari_deblur.psf.kernel import Psf, checked_spacing
 from napari_deblur.registry import lookup
 
-
-def parse_model(text: str) -> tuple[str, dict[str, str]]:
-    """Split text such as `gaussian:sigma=3,1.5,1.5,angle=30` into the name and its options."""
-    name, _, rest = text.partition(":")
-    options = {}
-    for item in filter(str.strip, re.split(r",(?=\s*[A-Za-z_][\w-]*\s*(?:=|,|$))", rest)):
-        key, equals, value = item.partition("=")
-        if not equals or not value.strip():
-            raise DeblurError(f"Cannot read {item!r} in {text!r}: write options as in gaussian:sigma=1.5.")
-        options[key.strip().replace("-", "_")] = value.strip()
-    return name.strip(), options
+parse_model = parse_spec
 
 
 def make_psf(
@@ -49,7 +38,7 @@ def make_psf(
     >>> make_psf("motion", length=5).shape
     (1, 5)
     """
-    name, written = parse_model(model)
+    name, written = parse_spec(model)
     strategy = lookup("psf", name)
     known = {key: value for key, value in (optics or {}).items() if key in strategy.options}
     values = strategy.check(known | written | options)
