@@ -142,7 +142,7 @@ def test_a_clipped_export_says_how_many_pixels(command, problem):
         (f"{WIENER} -o out.jpg", ".ome.tif"),
         (f"{WIENER} -o in.tif --overwrite", "would replace the input"),
         (f"{WIENER} --save-recipe in.tif --overwrite", "would replace the input"),
-        (f"{WIENER} psf.npy -o out.tif", "must name a folder"),
+        ("restore in.tif psf.npy --psf disk -o out.tif", "must name a folder"),
         ("restore in.tif --recipe in.tif", "carries no recipe"),
         ("methods weiner", "Did you mean 'wiener'"),
     ],

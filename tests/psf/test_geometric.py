@@ -27,7 +27,7 @@ def test_the_disk_covers_its_area(radius):
     assert psf.max() == pytest.approx(1 / (np.pi * radius**2))
 
 
-@pytest.mark.parametrize("model", ["motion:length=15", "gaussian:sigma=1,4"])
+@pytest.mark.parametrize("model", ["motion:length=15", "gaussian:sigma=1/4"])
 @given(angle=st.floats(-85, 85))
 def test_angles_run_anticlockwise_on_screen(model, angle):
     centroid, covariance = moments(nd.make_psf(model, angle=angle))
