@@ -6,7 +6,7 @@ import scenes
 from dense import PADDING, blur_matrix, framed, matrix_of, random_psf, scene_shape
 
 import napari_deblur as nd
-from napari_deblur.operators.grid import extended_shape
+from napari_deblur.operators.grid import Padding, grid_shape
 
 PSF = random_psf((4, 3))
 
@@ -34,7 +34,7 @@ def test_it_solves_the_dense_normal_equations(boundary, penalty):
 
 def test_by_default_it_fits_the_frame_alone_on_a_larger_periodic_grid():
     image = scenes.planes()["portrait"][60:72, 60:74]
-    grid = extended_shape(image.shape, PSF.shape)
+    grid = grid_shape(image.shape, PSF, Padding.TIGHT)
     seen = np.pad(np.ones(image.shape, bool), [(0, extra) for extra in np.subtract(grid, image.shape)]).ravel()
     blur, rough = blur_matrix(PSF, grid, "periodic")[seen], penalty_matrix("gradient", grid, "periodic")
     expected = np.linalg.solve(blur.T @ blur + 0.02 * rough.T @ rough, blur.T @ image.ravel())[seen]

@@ -21,7 +21,7 @@ def test_the_adjoint_is_exact(boundary, pairs):
     shape, psf_shape = zip(*pairs, strict=True)
     rng = np.random.default_rng(0)
     blur = BlurOperator(rng.random(psf_shape), shape, boundary)
-    scene, image = rng.random(blur.scene_shape), rng.random(shape)
+    scene, image = rng.random(blur.input_shape), rng.random(shape)
     assert np.vdot(blur.forward(scene), image) == pytest.approx(np.vdot(scene, blur.adjoint(image)), rel=1e-10)
 
 
@@ -76,10 +76,11 @@ def test_pruned_transforms_match_numpy(pairs):
 
 
 @pytest.mark.parametrize("shape", [(16,), (9, 12), (5, 6, 7)])
-def test_the_differences_square_to_the_laplacian(shape):
+@pytest.mark.parametrize("periodic", [True, False])
+def test_the_differences_square_to_the_laplacian(shape, periodic):
     image = np.random.default_rng(0).random(shape, np.float32)
-    laplacian = -ndimage.laplace(image.astype(float), mode="wrap")
-    gradient, hessian = np.square(magnitudes(image)).reshape(2, -1).sum(axis=1)
+    laplacian = -ndimage.laplace(image.astype(float), mode="wrap" if periodic else "reflect")
+    gradient, hessian = np.square(magnitudes(image, periodic=periodic)).reshape(2, -1).sum(axis=1)
     assert gradient == pytest.approx(np.vdot(image, laplacian), rel=1e-4)
     assert hessian == pytest.approx(np.vdot(laplacian, laplacian), rel=1e-4)
 

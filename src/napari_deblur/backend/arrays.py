@@ -32,6 +32,37 @@ def is_volume(shape: Shape) -> bool:
     return sum(size > 1 for size in shape) >= 3
 
 
+def whole_region(shape: Shape) -> Region:
+    return tuple(slice(0, size) for size in shape)
+
+
+def lengths(region: Region) -> Shape:
+    """The shape of a region whose slices have both ends."""
+    return tuple(span.stop - span.start for span in region)
+
+
+def real_array(values: Any, what: str) -> AnyArray:
+    """`values` as an array of real numbers that is not empty. A chunked array stays as it is."""
+    if isinstance(values, np.ndarray) or not (hasattr(values, "chunks") and hasattr(values, "dtype")):
+        try:
+            values = np.asarray(values)
+        except ValueError as error:
+            raise DeblurError(f"The {what} is ragged: its rows differ in length.") from error
+    if values.dtype.kind not in "biuf":
+        raise DeblurError(f"The {what} must be an array of real numbers, not of {values.dtype}.")
+    if len(values.shape) == 0 or 0 in values.shape:
+        raise DeblurError(f"The {what} is empty: its shape is {values.shape}.")
+    return values
+
+
+def into(out: FloatArray | None, values: FloatArray) -> FloatArray:
+    """`values`, copied into `out` if there is one."""
+    if out is None:
+        return values
+    out[...] = values
+    return out
+
+
 def along(vector: NDArray[Any], axis: int, ndim: int) -> NDArray[Any]:
     """`vector` shaped to broadcast along one axis."""
     return vector.reshape([-1 if index == axis else 1 for index in range(ndim)])

@@ -14,6 +14,8 @@ from scipy import fft
 from napari_deblur.backend.arrays import ComplexArray, FloatArray, Shape
 from napari_deblur.backend.parallel import kernel, split, workers
 
+_CACHED_SIZE = 1 << 15
+
 
 def spectrum_buffer(grid: Shape, dtype: np.dtype[Any]) -> ComplexArray:
     return np.empty((*grid[:-1], grid[-1] // 2 + 1), np.result_type(dtype, np.complex64))
@@ -29,7 +31,7 @@ def forward(image: FloatArray, grid: Shape, spectrum: ComplexArray) -> None:
 
 
 def inverse(spectrum: ComplexArray, grid: Shape, image: FloatArray) -> None:
-    """Write the image with this half spectrum into `image`, whose last axis is whole. `spectrum` is destroyed."""
+    """Write the image with this half spectrum into `image`. `spectrum` is destroyed."""
     for axis in range(image.ndim - 1):
         _in_place(fft.ifft, spectrum[tuple(map(slice, image.shape[:axis]))], axis)
     _along_last_axis(np.fft.irfft, spectrum[tuple(map(slice, image.shape[:-1]))], grid[-1], image)
@@ -54,8 +56,18 @@ def _along_last_axis(transform: Callable[..., Any], source: NDArray[Any], length
     """numpy's real transforms take `out`, which scipy's do not, but need the threads supplied."""
     source, target = np.atleast_2d(source, target)
 
+    is_cropped = target.dtype.kind == "f" and target.shape[-1] < length
+
     def share(start: int, stop: int) -> None:
-        transform(source[start:stop], length, norm="ortho", out=target[start:stop])
+        if not is_cropped:
+            transform(source[start:stop], length, norm="ortho", out=target[start:stop])
+            return
+        step = max(1, _CACHED_SIZE * len(source) // source.size)
+        lines = np.empty((step, *target.shape[1:-1], length), target.dtype)
+        for at in range(start, stop, step):
+            part = slice(at, min(at + step, stop))
+            done = transform(source[part], length, norm="ortho", out=lines[: part.stop - at])
+            target[part] = done[..., : target.shape[-1]]
 
     split(share, len(source), size=source.size)
 

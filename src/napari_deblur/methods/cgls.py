@@ -1,24 +1,28 @@
 """Conjugate gradients for least squares, regularised by stopping early."""
 
 import math
-from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.arrays import BoolArray, FloatArray, whole_region
 from napari_deblur.methods.contract import Iterations, Noise, Restored
+from napari_deblur.noise.measurement import Measurement
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.spectrum import fit_spectrum
-from napari_deblur.operators.boundary import Boundary, frame_region, psf_margins
+from napari_deblur.operators.base import Blur, LinearBlur
+from napari_deblur.operators.boundary import Boundary
 from napari_deblur.operators.bounded import BlurOperator
+from napari_deblur.operators.grid import Padding
 from napari_deblur.registry import register
+from napari_deblur.solvers.cgls import Cgls
 from napari_deblur.solvers.curve import curve
 
 _MOST_AUTOMATIC_ITERATIONS = 300
 # An iteration that removes less than this share of the squared residual is fitting the noise.
 _STALL = 0.01
+_UNSEEN = 1e-3
 
 
 @register("method", "cgls", tileable=False, working_arrays=11)
@@ -30,6 +34,8 @@ def cgls(
     noise: Noise = None,
     boundary: Boundary = "unknown",
     start: Literal["smooth", "zero"] | None = None,
+    blur: Blur,
+    valid: BoolArray | None = None,
 ) -> Restored:
     """Conjugate gradients on ‖H f − g‖², stopped when the residual has fallen to the noise.
 
@@ -48,18 +54,20 @@ def cgls(
     start = start or ("smooth" if boundary == "unknown" else "zero")
     if iterations is None and noise is None:
         noise = _residual_noise(image, psf)
-    blur = BlurOperator(psf, image.shape, boundary, image.dtype)
+    bounded: LinearBlur = blur.restrict(whole_region(image.shape), Padding.SUPPORT)
+    if boundary != "unknown":
+        bounded = BlurOperator(psf, image.shape, boundary, image.dtype)
     # The sums of squares of very large or very small values would leave the range of float32.
     unit = float(np.abs(image).max()) or 1.0
     data = image / unit
-    scene = np.zeros(blur.scene_shape, image.dtype) if start == "zero" else _smooth_start(data, psf, blur)
+    scene = np.zeros(bounded.input_shape, image.dtype) if start == "zero" else _smooth_start(data, bounded, blur)
+    solver = Cgls(bounded, Measurement(data, valid), scene)
 
-    residuals: list[float] = []
-    for residual in _steps(blur, data, scene, count_start=start == "smooth"):
-        residuals.append(residual * unit)
+    residuals = [solver.residual * unit] if start == "smooth" else []
+    while not solver.is_exact and (len(residuals) < iterations if iterations else not _is_done(residuals, noise or 0)):
         progress.report(len(residuals) / (iterations or len(residuals) + 20))
-        if len(residuals) == iterations or (iterations is None and _has_converged(residuals, noise or 0.0)):
-            break
+        solver.step()
+        residuals.append(solver.residual * unit)
 
     done = len(residuals)
     diagnostics = {
@@ -69,7 +77,7 @@ def cgls(
     if iterations is None and noise and residuals[-1] > 1.5 * noise:
         diagnostics["caution"] = "The residual did not fall to the noise. The PSF or the boundary may be wrong."
     parameters = {"iterations": iterations or done, "noise": noise, "start": start}
-    return Restored(blur.crop(scene) * unit, parameters, diagnostics)
+    return Restored(solver.x[bounded.field_of_view] * unit, parameters, diagnostics)
 
 
 def _residual_noise(image: FloatArray, psf: FloatArray) -> float:
@@ -79,40 +87,18 @@ def _residual_noise(image: FloatArray, psf: FloatArray) -> float:
     return min(model.effective_noise, math.sqrt(variance))
 
 
-def _smooth_start(image: FloatArray, psf: FloatArray, blur: BlurOperator) -> FloatArray:
-    """Hᵀg of the image continued by its edge values, which also undoes the shift of a lopsided PSF."""
-    continued = np.pad(image, [(taps - 1, taps - 1) for taps in psf.shape], "edge")
-    shape = [size + taps - 1 for size, taps in zip(image.shape, psf.shape, strict=True)]
-    scene = BlurOperator(np.flip(psf), shape, "unknown", image.dtype).forward(continued)
-    return scene if blur.boundary == "unknown" else scene[frame_region(image.shape, psf_margins(psf.shape))]
+def _smooth_start(image: FloatArray, bounded: LinearBlur, blur: Blur) -> FloatArray:
+    """Hᵀg / Hᵀ1, which also undoes the shift of a lopsided PSF, and the mean where the frame sees nothing."""
+    if bounded.input_shape == image.shape:
+        free = blur.restrict(whole_region(image.shape), Padding.SUPPORT)
+        if free.input_shape != image.shape:
+            return np.array(_smooth_start(image, free, blur)[free.field_of_view])
+    level = image.mean()
+    seen = np.abs(bounded.adjoint(np.ones_like(image))) + _UNSEEN
+    start: FloatArray = bounded.adjoint(image - level) / seen + level
+    return start
 
 
-def _steps(blur: BlurOperator, data: FloatArray, scene: FloatArray, *, count_start: bool) -> Iterator[float]:
-    """Improve `scene` in place, and yield each step's root mean square residual, until only rounding is left."""
-    residual = data - blur.forward(scene)
-    if count_start:
-        yield math.sqrt(_energy(residual) / data.size)
-    direction, previous = np.zeros_like(scene), math.inf
-    rounding = 4 * float(np.finfo(data.dtype).eps)
-    while True:
-        gradient = blur.adjoint(residual)
-        slope = _energy(gradient)
-        if slope <= rounding**2 * data.size:
-            yield math.sqrt(_energy(residual) / data.size)
-            return
-        direction *= slope / previous
-        direction += gradient
-        blurred = blur.forward(direction)
-        step, previous = slope / _energy(blurred), slope
-        scene += step * direction
-        residual -= step * blurred
-        yield math.sqrt(_energy(residual) / data.size)
-
-
-def _has_converged(residuals: list[float], noise: float) -> bool:
+def _is_done(residuals: list[float], noise: float) -> bool:
     stalled = len(residuals) > 3 and residuals[-1] ** 2 > (1 - _STALL) ** 3 * residuals[-4] ** 2
-    return residuals[-1] <= noise or stalled or len(residuals) == _MOST_AUTOMATIC_ITERATIONS
-
-
-def _energy(values: FloatArray) -> float:
-    return float(np.square(values).sum(dtype=np.float64))
+    return (bool(residuals) and residuals[-1] <= noise) or stalled or len(residuals) == _MOST_AUTOMATIC_ITERATIONS

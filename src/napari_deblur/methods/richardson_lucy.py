@@ -6,17 +6,20 @@ import numpy as np
 from scipy import ndimage
 
 from napari_deblur import progress
-from napari_deblur.backend import fourier
 from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Background, Iterations, Restored, Strength
 from napari_deblur.noise.background import estimate_background
+from napari_deblur.noise.measurement import Measurement
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.spectrum import fit_spectrum
 from napari_deblur.noise.statistics import noise_band, pixel_noise
+from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
+from napari_deblur.operators.grid import Padding
 from napari_deblur.options import Unit
 from napari_deblur.registry import register
+from napari_deblur.solvers.base import advance
 from napari_deblur.solvers.curve import curve
 from napari_deblur.solvers.frame import Frame
 from napari_deblur.solvers.richardson_lucy import RichardsonLucy
@@ -39,6 +42,7 @@ def richardson_lucy(
     background: Background = None,
     offset: Annotated[float | None, Unit("image units")] = None,
     boundary: Boundary = "unknown",
+    blur: Blur,
     valid: BoolArray | None = None,
     choosing_only: bool = False,
 ) -> Restored:
@@ -57,17 +61,19 @@ def richardson_lucy(
     boundary
         What lies beyond the frame. `unknown` solves for it.
     """
-    region = sample_region(image, psf.shape)
+    # A measured PSF has negative noise, which does no harm in small amounts. True negative lobes do.
+    if psf[psf < 0].sum() < -0.25:
+        raise DeblurError("richardson-lucy counts photons, so it cannot take a PSF with negative lobes. Use 'auto'.")
+    region, measurement = sample_region(image, psf.shape), Measurement(image, valid)
     background = estimate_background(image) if background is None else background
     if offset is None:
         offset = background - 3 * pixel_noise(image[region])
         offset = max(offset, 0.0) if min(background, image[region].min()) >= 0 else offset
     diagnostics: dict[str, Any] = {}
     if iterations is None:
-        with progress.stage(0, 0.5):
-            iterations, losses = _held_out_stop(
-                image[region], psf, None if valid is None else valid[region], background, offset
-            )
+        with progress.stage(0, 0.5, "Finding when to stop"):
+            sample = blur.restrict(region, Padding.SUPPORT), measurement[region]
+            iterations, losses = _held_out_stop(*sample, background, min(offset, background))
         steps = np.arange(1, len(losses) + 1)
         diagnostics["curve"] = curve(steps, losses, x_label="iterations", y_label="held-out misfit", chosen=iterations)
 
@@ -78,40 +84,24 @@ def richardson_lucy(
     if choosing_only:
         return Restored(image, parameters, diagnostics)
 
-    solver = _solver(frame.continued(image), psf, None if valid is None else frame.continued(valid), background, offset)
-    for done in range(count):
-        progress.report(start + (1 - start) * done / count)
-        solver.step()
-    excess = solver.excess
-    del solver
+    framed = frame.blur(blur, Padding.SUPPORT), measurement.mapped(frame.continued)
+    with progress.stage(start, 1, "Restoring"):
+        solver = RichardsonLucy(*framed, background, min(offset, background))
+        advance(solver, count)
+    excess = solver.x[framed[0].field_of_view]
+    del solver, framed
     return Restored(frame.cropped(excess) + background, parameters, diagnostics)
 
 
-def _solver(
-    image: FloatArray, psf: FloatArray, used: BoolArray | None, background: float, offset: float
-) -> RichardsonLucy:
-    grid = fourier.padded_shape(image.shape, psf.shape)
-    otf = fourier.otf_of(_nonnegative(psf), grid, image.dtype)
-    return RichardsonLucy(np.ascontiguousarray(image), otf, grid, background, min(offset, background), used)
-
-
-def _nonnegative(psf: FloatArray) -> FloatArray:
-    """A measured PSF has negative noise, which does no harm in small amounts. True negative lobes do."""
-    if psf[psf < 0].sum() < -0.25:
-        raise DeblurError("richardson-lucy counts photons, so it cannot take a PSF with negative lobes. Use 'auto'.")
-    return psf
-
-
-def _held_out_stop(
-    image: FloatArray, psf: FloatArray, valid: BoolArray | None, background: float, offset: float
-) -> tuple[int, list[float]]:
+def _held_out_stop(blur: Blur, sample: Measurement, background: float, offset: float) -> tuple[int, list[float]]:
     """The count at which pixels that the solver is not shown are best predicted, and their chi-square at each."""
+    image, valid, psf = sample.data, sample.mask, blur.local_psf()
     model = fit_spectrum(image, psf)
     # With correlated noise a pixel's neighbours would give it away, so they are hidden too.
-    reach = 3 if model.coloured.any() else 1
-    share = _HELD_OUT_SHARE if reach == 1 else 2 * _HELD_OUT_SHARE / reach**image.ndim
+    hole = 3 if model.coloured.any() else 1
+    share = _HELD_OUT_SHARE if hole == 1 else 2 * _HELD_OUT_SHARE / hole**image.ndim
     tested = np.random.default_rng(_HELD_OUT_SEED).random(image.shape, np.float32) < share
-    used = ~ndimage.maximum_filter(tested, reach)
+    used = ~ndimage.maximum_filter(tested, hole)
     if valid is not None:
         tested, used = tested & valid, used & valid
     where = np.nonzero(tested)
@@ -123,9 +113,9 @@ def _held_out_stop(
     noise_loss = float(np.mean(weights * noise_band(image, psf, model)[where] ** 2))
 
     # The larger holes are harder to predict, which is no sign of a wrong PSF.
-    tolerance = _MISFIT_SHARE / reach**2
+    tolerance = _MISFIT_SHARE / hole**2
 
-    solver, best = _solver(image, psf, used, background, offset), 0
+    solver, best = RichardsonLucy(blur, sample.only(used), background, offset), 0
     losses: list[float] = []
     while len(losses) < min(1.3 * best + 5, _MOST_ITERATIONS):
         progress.report(len(losses) / (len(losses) + 20))

@@ -9,20 +9,21 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from napari_deblur import progress
 from napari_deblur.backend import fourier
-from napari_deblur.backend.arrays import FloatArray, Shape, along, is_volume
+from napari_deblur.backend.arrays import FloatArray, Shape, along
 from napari_deblur.backend.parallel import workers
 from napari_deblur.linalg.kronecker import multiply_axes
 from napari_deblur.methods.contract import Noise, Regularization, Restored
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.operators.bounded import BlurOperator
+from napari_deblur.operators.convolution import Convolution
+from napari_deblur.operators.grid import Padding
 from napari_deblur.operators.penalty import Penalty
 from napari_deblur.registry import register
-from napari_deblur.solvers.margins import periodic_extension
 from napari_deblur.solvers.spectral.expansion import fourier_expansion
 from napari_deblur.solvers.spectral.frame import noise_and_frame
 from napari_deblur.solvers.spectral.weights import choose_weight
-from napari_deblur.solvers.wiener import open_wiener
+from napari_deblur.solvers.wiener import wiener_picture
 
 _MOST_ITERATIONS = 2000
 
@@ -68,7 +69,8 @@ def tikhonov(
         regularization, diagnostics["curve"] = choose_weight(expansion.shells(ratios, bits=6), noise, rule)
 
     if boundary == "periodic" or (boundary == "unknown" and penalty == "gradient"):
-        picture = _solved_by_fft(image, psf, Penalty(regularization, order), boundary)
+        blur = Convolution(psf, image.shape, Padding.NONE if boundary == "periodic" else Padding.TIGHT)
+        picture = wiener_picture(blur, image, Penalty(regularization, order))
     else:
         picture, converged = _solved_iteratively(image, psf, Penalty(regularization, order), boundary)
         if not converged:
@@ -77,20 +79,10 @@ def tikhonov(
     return Restored(picture, {"regularization": regularization, "rule": rule, "noise": noise}, diagnostics)
 
 
-def _solved_by_fft(image: FloatArray, psf: FloatArray, penalty: Penalty, boundary: str) -> FloatArray:
-    if boundary == "unknown" and is_volume(image.shape):
-        return open_wiener(image, psf, penalty)
-    periodic = periodic_extension(image, psf, penalty, tight=True) if boundary == "unknown" else image
-    expansion = fourier_expansion(periodic, psf, image.shape)
-    divisor = fourier.power(expansion.values) + penalty.on(periodic.shape, image.dtype)
-    divisor[divisor < expansion.smallest_threshold**2] = np.inf
-    return expansion.synthesise(expansion.coefficients * expansion.values.conj() / divisor)
-
-
 def _solved_iteratively(image: FloatArray, psf: FloatArray, penalty: Penalty, boundary: str) -> tuple[FloatArray, bool]:
     """Conjugate gradients on (HᵀH + λDᵀD) f = Hᵀg, preconditioned by the cosine transform."""
     blur = BlurOperator(psf, image.shape, boundary)
-    shape, threads = blur.scene_shape, workers(image.size)
+    shape, threads = blur.input_shape, workers(image.size)
     eigenvalues = _cosine_eigenvalues(psf, shape, penalty)
 
     def normal(flat: FloatArray) -> FloatArray:
@@ -113,7 +105,7 @@ def _solved_iteratively(image: FloatArray, psf: FloatArray, penalty: Penalty, bo
         maxiter=_MOST_ITERATIONS,
         M=LinearOperator(square, preconditioned, dtype=np.float64),
     )
-    return blur.crop(solution.reshape(shape)), not unfinished
+    return solution.reshape(shape)[blur.field_of_view], not unfinished
 
 
 def _cosine_eigenvalues(psf: FloatArray, shape: Shape, penalty: Penalty) -> FloatArray:

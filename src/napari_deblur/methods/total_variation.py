@@ -4,21 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from napari_deblur import progress
 from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.methods.contract import Background, Iterations, Noise, Regularization, Restored, Saturation, Strength
-from napari_deblur.noise.background import estimate_background
-from napari_deblur.noise.sample import sample_region
+from napari_deblur.methods.preparation import prepared
+from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
+from napari_deblur.operators.grid import Padding
 from napari_deblur.registry import register
-from napari_deblur.solvers.admm import TotalVariation, automatic_weights
-from napari_deblur.solvers.calibration import NoiseKind, recalled
+from napari_deblur.solvers.admm import automatic_weights
+from napari_deblur.solvers.base import advance
+from napari_deblur.solvers.calibration import NoiseKind
 from napari_deblur.solvers.frame import Frame
-from napari_deblur.solvers.observation import Observation, masked_counts, screened
-from napari_deblur.solvers.unclipping import calibrate_unclipped
 
 _ITERATIONS = 30
-# With no floor to stop it, ringing goes further than in `auto`.
-_PADDING = 80
 
 
 @register("method", "total-variation", working_arrays=36)
@@ -37,6 +36,7 @@ def total_variation(
     saturation: Saturation = None,
     boundary: Boundary = "unknown",
     calibration: dict[str, Any] | None = None,
+    blur: Blur,
     valid: BoolArray | None = None,
     choosing_only: bool = False,
 ) -> Restored:
@@ -70,12 +70,18 @@ def total_variation(
     calibration
         What an earlier run measured, from its parameters, to treat this image in just the same way.
     """
-    region = sample_region(image, psf.shape)
-    image, states, saturation = screened(image, psf, valid, saturation)
-    background = estimate_background(image) if background is None else background
-    measured = recalled(calibration, noise, noise_model) or calibrate_unclipped(
-        image[region], psf, states[region], noise, noise_model
-    )
+    with progress.stage(0, 0.1):
+        ready = prepared(
+            image,
+            blur,
+            valid,
+            noise=noise,
+            noise_model=noise_model,
+            background=background,
+            saturation=saturation,
+            calibration=calibration,
+        )
+    measured = ready.calibration
     first, second = (measured.noise * weight for weight in automatic_weights(measured, image.shape))
     regularization = first if regularization is None else regularization
     curvature = regularization * second / first if curvature is None else curvature
@@ -83,23 +89,19 @@ def total_variation(
     frame = Frame.around(image, psf, boundary)
 
     parameters: dict[str, Any] = {"regularization": regularization, "curvature": curvature, "iterations": iterations}
-    parameters |= {
-        **measured.parameters(),
-        "background": background,
-        "saturation": saturation,
-        "boundary": frame.boundary,
-    }
+    parameters |= ready.parameters(frame)
     summary = f"Total variation with weight {regularization / strength:.3g}. {measured.describe_noise()}."
-    diagnostics = {"summary": summary, **masked_counts(states, valid)}
+    diagnostics = {"summary": summary, **ready.diagnostics}
     if choosing_only:
         return Restored(image, parameters, diagnostics)
 
-    seen = Observation(frame.continued(image), psf, frame.continued(states), measured, _PADDING)
-    floor = max(background, 0.0) if nonnegative else None
+    problem = ready.problem(frame, Padding.WIDE)
+    floor = max(ready.background, 0.0) if nonnegative else None
     weights = [weight / measured.noise / strength for weight in (regularization, curvature)]
-    solver = TotalVariation(seen, weights, seen.wiener(strength), None if floor is None else seen.scaled(floor))
-    solver.run(iterations)
-    restored = frame.cropped(seen.picture(solver.scene))
+    with progress.stage(0.1, 1, "Restoring"):
+        solver = problem.admm(problem.wiener(strength), None if floor is None else problem.scaled(floor), weights)
+        advance(solver, iterations)
+    restored = frame.cropped(problem.picture(solver.x))
     if floor is not None:
         np.maximum(restored, floor, out=restored)  # undoes the rounding of the change of units
     return Restored(restored, parameters, diagnostics)

@@ -8,14 +8,16 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.methods.contract import Noise, Regularization, Restored, Strength
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.spectrum import WEIGHTS, fit_spectrum
+from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
-from napari_deblur.operators.grid import RESAMPLED_RIM
+from napari_deblur.operators.convolution import Convolution
+from napari_deblur.operators.grid import RESAMPLED_RIM, Padding
 from napari_deblur.operators.penalty import Penalty
 from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
 from napari_deblur.solvers.curve import curve
 from napari_deblur.solvers.frame import Frame
-from napari_deblur.solvers.wiener import circular_wiener, open_wiener
+from napari_deblur.solvers.wiener import wiener_picture
 
 
 @register("method", "wiener", working_arrays=8)
@@ -29,6 +31,7 @@ def wiener(
     noise: Noise = None,
     rim: Annotated[int | None, Range(0, 16), Unit("px")] = None,
     boundary: Boundary = "unknown",
+    blur: Blur | None = None,
     choosing_only: bool = False,
 ) -> Restored:
     """One linear filter, with the weight that the image's spectrum calls for. The fastest method.
@@ -63,12 +66,10 @@ def wiener(
         )
     penalty = Penalty(regularization / strength, order or 1.0)
     frame = Frame.around(image, psf, boundary)
-    if choosing_only:
-        restored = image
-    elif boundary == "periodic":
-        restored = circular_wiener(image, psf, penalty)
-    else:
-        restored = frame.cropped(open_wiener(frame.continued(image), psf, penalty, rim or 0))
+    restored = image
+    if not choosing_only:
+        framed = frame.blur(blur or Convolution(psf, image.shape), Padding.TIGHT)
+        restored = frame.cropped(wiener_picture(framed, frame.continued(image), penalty, rim or 0))
     return Restored(
         restored,
         {

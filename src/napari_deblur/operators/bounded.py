@@ -1,4 +1,4 @@
-"""The blur as a linear operator with an exact adjoint."""
+"""The blur by one kernel, under a rule for what lies beyond the frame."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_deblur.backend import fourier
-from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray, into, whole_region
 from napari_deblur.errors import unknown_name
 from napari_deblur.operators.boundary import BOUNDARIES, extend, fold, frame_region, psf_margins
 
@@ -30,22 +30,19 @@ class BlurOperator:
         self._extended_shape = tuple(size + taps - 1 for size, taps in zip(shape, psf.shape, strict=True))
         self._grid = fourier.fast_shape(self._extended_shape)
         self._otf = fourier.otf_of(psf, self._grid, dtype)
-        self.scene_shape = self._extended_shape if boundary == "unknown" else self.shape
+        self.input_shape = self._extended_shape if boundary == "unknown" else self.shape
+        self.field_of_view = self._frame if boundary == "unknown" else whole_region(self.shape)
 
-    def forward(self, scene: FloatArray) -> FloatArray:
-        """H f, of `shape`, for a scene of `scene_shape`."""
+    def forward(self, scene: FloatArray, out: FloatArray | None = None) -> FloatArray:
+        """H f, of `shape`, for a scene of `input_shape`."""
         extended = scene if self.boundary == "unknown" else extend(scene, self._margins, self.boundary)
         spectrum = fourier.forward(extended, self._grid)
         spectrum *= self._otf
-        return fourier.inverse(spectrum, self._grid, [part.stop for part in self._frame])[self._frame]
+        return into(out, fourier.inverse(spectrum, self._grid, [part.stop for part in self._frame])[self._frame])
 
-    def adjoint(self, image: FloatArray) -> FloatArray:
-        """Hᵀ g, of `scene_shape`, for an image of `shape`."""
+    def adjoint(self, image: FloatArray, out: FloatArray | None = None) -> FloatArray:
+        """Hᵀ g, of `input_shape`, for an image of `shape`."""
         spectrum = fourier.forward(np.pad(image, [(before, 0) for before, _ in self._margins]), self._grid)
         spectrum *= self._otf.conj()
         extended = fourier.inverse(spectrum, self._grid, self._extended_shape)
-        return extended if self.boundary == "unknown" else fold(extended, self._margins, self.boundary)
-
-    def crop(self, scene: FloatArray) -> FloatArray:
-        """The part of a scene that the frame shows."""
-        return scene[self._frame] if self.boundary == "unknown" else scene
+        return into(out, extended if self.boundary == "unknown" else fold(extended, self._margins, self.boundary))

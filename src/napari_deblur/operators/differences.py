@@ -1,15 +1,19 @@
-"""First and second differences on a periodic grid, as stencils for compiled loops."""
+"""First and second differences on a periodic or mirrored grid, as stencils for compiled loops."""
 
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_deblur.backend.arrays import FloatArray, Shape
+from napari_deblur.backend.filters import neighbours
 from napari_deblur.backend.parallel import kernel, split
+
+_MOST_SLABS = 32
 
 
 class Stencils(NamedTuple):
@@ -23,14 +27,13 @@ class Stencils(NamedTuple):
     component: NDArray[np.intp]
     weight: NDArray[np.float32]
     shift: NDArray[np.intp]
-    ahead: NDArray[np.intp]
-    """For each tap and line, the line that the tap reads."""
-    behind: NDArray[np.intp]
-    """The same for the adjoint."""
+    source: NDArray[np.intp]
+    """For each line and tap, the line that the tap reads."""
+    periodic: bool
 
 
 @functools.lru_cache(maxsize=4)
-def stencils(grid: Shape) -> Stencils:
+def stencils(grid: Shape, periodic: bool) -> Stencils:
     steps = [step for step, size in zip(np.eye(len(grid), dtype=np.intp), grid, strict=True) if size > 1]
     steps = steps or [np.eye(len(grid), dtype=np.intp)[-1]]
     root = math.sqrt(2)
@@ -42,45 +45,73 @@ def stencils(grid: Shape) -> Stencils:
     taps = [(index, offset, weight) for index, (_, stencil) in enumerate(components) for offset, weight in stencil]
     lines = np.arange(math.prod(grid[:-1])).reshape(*grid[:-1], 1)
 
-    def neighbours(sign: int) -> NDArray[np.intp]:
-        return np.array([np.roll(lines, sign * offset, range(len(grid))).ravel() for _, offset, _ in taps])
+    def moved(offset: NDArray[np.intp]) -> NDArray[np.intp]:
+        indices = (neighbours(n, step, periodic=periodic)[:, 0] for n, step in zip(lines.shape, offset, strict=True))
+        return lines[np.ix_(*indices)].ravel()
 
     return Stencils(
         np.array([order for order, _ in components]),
         np.array([index for index, _, _ in taps]),
         np.array([weight for _, _, weight in taps], np.float32),
         np.array([offset[-1] for _, offset, _ in taps]),
-        neighbours(-1),
-        neighbours(1),
+        np.column_stack([moved(offset) for _, offset, _ in taps]),
+        periodic,
     )
-
-
-@kernel
-def add_shifted(target: FloatArray, source: FloatArray, weight: float, shift: int) -> None:
-    """target[i] += weight × source[i + shift], around the circle, for a shift of −1, 0 or 1."""
-    size = len(target)
-    into, outof = target[max(-shift, 0) :], source[max(shift, 0) :]
-    for i in range(size - abs(shift)):
-        into[i] += weight * outof[i]
-    if shift > 0:
-        target[size - 1] += weight * source[0]
-    elif shift < 0:
-        target[0] += weight * source[size - 1]
 
 
 @kernel
 def differentiate(image: FloatArray, line: int, taps: Stencils, components: FloatArray) -> None:
     """Write every component along one line of `image` into `components`."""
-    components[:] = 0
+    last = image.shape[1] - 1
+    for index in range(len(components)):
+        for i in range(last + 1):
+            components[index, i] = 0
     for tap in range(len(taps.component)):
-        add_shifted(components[taps.component[tap]], image[taps.ahead[tap, line]], taps.weight[tap], taps.shift[tap])
+        target, source = components[taps.component[tap]], image[taps.source[line, tap]]
+        weight, shift = taps.weight[tap], taps.shift[tap]
+        into, outof = target[max(-shift, 0) :], source[max(shift, 0) :]
+        for i in range(last + 1 - abs(shift)):
+            into[i] += weight * outof[i]
+        if shift:
+            end = last if shift > 0 else 0
+            target[end] += weight * source[last - end if taps.periodic else end]
 
 
-def magnitudes(image: FloatArray) -> FloatArray:
+@kernel
+def add_transposed(image: FloatArray, line: int, taps: Stencils, components: FloatArray) -> None:
+    """The adjoint of `differentiate`, added to `image`. It writes to neighbouring lines: see `over_slabs`."""
+    last = image.shape[1] - 1
+    for tap in range(len(taps.component)):
+        source, target = components[taps.component[tap]], image[taps.source[line, tap]]
+        weight, shift = taps.weight[tap], taps.shift[tap]
+        outof, into = source[max(-shift, 0) :], target[max(shift, 0) :]
+        for i in range(last + 1 - abs(shift)):
+            into[i] += weight * outof[i]
+        if shift:
+            end = last if shift > 0 else 0
+            target[last - end if taps.periodic else end] += weight * source[end]
+
+
+def over_slabs(loop: Callable[..., None], grid: Shape, *arguments: object) -> None:
+    """Run `loop(first line, last line, *arguments)` over the grid, never on two neighbouring slabs at once."""
+    lines = math.prod(grid[:-1])
+    depth = next((size for size in grid[:-1] if size > 1), 1)
+    count = min(depth // 4 * 2, _MOST_SLABS) or 1
+    bounds = [depth * index // count * (lines // depth) for index in range(count + 1)]
+
+    def share(start: int, stop: int, parity: int) -> None:
+        for slab in range(2 * start + parity, 2 * stop + parity, 2):
+            loop(bounds[slab], bounds[slab + 1], *arguments)
+
+    for parity in (0, 1):
+        split(share, (count + 1 - parity) // 2, parity, size=math.prod(grid))
+
+
+def magnitudes(image: FloatArray, *, periodic: bool = True, out: FloatArray | None = None) -> FloatArray:
     """The lengths of the gradient and of the Hessian at each pixel, stacked."""
     lines = image.reshape(-1, image.shape[-1])
-    lengths = np.zeros((2, *lines.shape), np.float32)
-    split(_magnitudes, len(lines), lines, stencils(image.shape), lengths, size=image.size)
+    lengths = np.empty((2, *lines.shape), np.float32) if out is None else out.reshape(2, *lines.shape)
+    split(_magnitudes, len(lines), lines, stencils(image.shape, periodic), lengths, size=image.size)
     return lengths.reshape(2, *image.shape)
 
 
@@ -89,6 +120,9 @@ def _magnitudes(start: int, stop: int, image: FloatArray, taps: Stencils, length
     components = np.empty((len(taps.order), image.shape[1]), np.float32)
     for line in range(start, stop):
         differentiate(image, line, taps, components)
+        for order in range(2):
+            for i in range(image.shape[1]):
+                lengths[order, line, i] = 0
         for index in range(len(components)):
             total, values = lengths[taps.order[index], line], components[index]
             for i in range(len(values)):

@@ -12,6 +12,8 @@ from napari_deblur.psf.kernel import checked_spacing
 
 PlaneIndex: TypeAlias = tuple[int | slice, ...]
 
+_NOUNS = {"C": "channel", "S": "colour", "T": "frame", "Z": "plane"}
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -47,6 +49,12 @@ class Layout:
         at = 0 if self.channel is None else index[self.channel]
         assert isinstance(at, int)
         return at
+
+    def label(self, index: PlaneIndex, axes: str | None) -> str:
+        """Such as `frame 3, channel 2`, counting from 1. An image's only plane has none."""
+        letters = (axes or "").upper() or ["C" if axis == self.channel else "" for axis in range(len(index))]
+        places = zip(letters, index, self.shape, strict=True)
+        return ", ".join(f"{_NOUNS.get(a, 'image')} {at + 1}" for a, at, n in places if isinstance(at, int) and n > 1)
 
     def is_alpha(self, index: PlaneIndex) -> bool:
         return self.channel_of(index) >= self.channels

@@ -5,24 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_deblur.backend.arrays import AnyArray, BoolArray, FloatArray, float_dtype
-from napari_deblur.errors import DeblurError
+from napari_deblur.backend.arrays import AnyArray, BoolArray, FloatArray, float_dtype, real_array
 
 
 def checked_image(image: Any) -> AnyArray:
     """`image` as an array of real numbers. A lazy array stays lazy, and masked pixels become NaN."""
     if isinstance(image, np.ma.MaskedArray):
         image = np.ma.filled(image.astype(float_dtype(image.dtype)), np.nan)
-    if isinstance(image, np.ndarray) or not (hasattr(image, "chunks") and hasattr(image, "dtype")):
-        try:
-            image = np.asarray(image)
-        except ValueError as error:
-            raise DeblurError("The image is ragged: its rows differ in length.") from error
-    if image.dtype.kind not in "biuf":
-        raise DeblurError(f"The image must be an array of real numbers, not of {image.dtype}.")
-    if len(image.shape) == 0 or 0 in image.shape:
-        raise DeblurError(f"The image is empty: its shape is {image.shape}.")
-    return image
+    return real_array(image, "image")
 
 
 def clean_plane(plane: AnyArray) -> tuple[FloatArray, BoolArray | None]:

@@ -55,7 +55,7 @@ def survey(job: Job, plane: Plane, region: Region) -> Survey:
         return Survey(np.empty(0), None)
     part, _ = clean_plane(part)
     if "saturation" in job.method.options:
-        part, _ = without_spikes(part, plane.psf)
+        part, _ = without_spikes(part, plane.psf.array)
         peak = peak_of(part)
     means = block_means(part)
     if (step := math.ceil(math.prod(plane.source.shape) / _SURVEYED_SIZE)) > 1:
@@ -75,13 +75,13 @@ def choose(job: Job, plane: Plane, surveys: Sequence[Survey]) -> Restored:
     region = sample_region(plane.source, psf.shape)
     parameters, diagnostics = job.method.defaults | options, {}
     if any(value is None for value in parameters.values()):
-        chosen = restore_plane(job.method, plane.source[region], psf, options, choosing_only=True)
+        chosen = restore_plane(job.method, plane.source[region], plane.blur(region), options, choosing_only=True)
         parameters = chosen.parameters
         diagnostics = {name: value for name, value in chosen.diagnostics.items() if name != "missing"}
     trials = Trials(
         plane.source,
         region,
-        restore=lambda part: restore_plane(job.method, part, psf, parameters).image,
+        restore=lambda part: restore_plane(job.method, plane.source[part], plane.blur(part), parameters).image,
         fits=lambda shape: job.footprint(shape) <= job.budget,
     )
     return Restored(np.empty(0), parameters, diagnostics | _account(tried_overlap(job.tiling, trials), job.budget))

@@ -7,22 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.backend.arrays import AnyArray, FloatArray, float_dtype
+from napari_deblur.backend.arrays import AnyArray, Region, float_dtype
 from napari_deblur.backend.cluster import worker_budget
 from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Restored
+from napari_deblur.operators.base import Blur
 from napari_deblur.operators.support import usual_halo
 from napari_deblur.options import PerPlane
 from napari_deblur.pipeline import tiles
-from napari_deblur.pipeline.axes import Layout
+from napari_deblur.pipeline.axes import Layout, PlaneIndex
 from napari_deblur.pipeline.checks import checked_image
 from napari_deblur.pipeline.flat_field import corrected
+from napari_deblur.pipeline.masks import checked_mask, masked
 from napari_deblur.pipeline.memory import budget_of, size_text
 from napari_deblur.pipeline.plane import checked_options, restore_plane
-from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
+from napari_deblur.pipeline.psfs import PASSED_THROUGH, Optics, PsfLike, channel_psfs
 from napari_deblur.pipeline.shipping import PluggedIn
 from napari_deblur.pipeline.source import PlaneSource, is_lazy
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.operator import blur_of
 from napari_deblur.registry import Strategy, lookup
 
 # Under these a cut through the image is a false edge that rings far into the tile.
@@ -31,11 +34,20 @@ _UNTILEABLE_BOUNDARIES = ("periodic", "zero")
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """One independent plane. Alpha has no PSF, and is copied."""
+    """One independent plane. Alpha and transmitted light have no PSF, and are copied."""
 
     source: PlaneSource
-    psf: FloatArray | None
+    psf: Psf | None
     options: Mapping[str, Any]
+    label: str = ""
+    """Which channel or frame it is, in a user's words, if there are several."""
+    mask: PlaneSource | None = None
+    unmasked: PlaneSource | None = None
+    """The pixels as they came, if those outside the mask are to be returned so."""
+
+    def blur(self, window: Region) -> Blur:
+        assert self.psf is not None
+        return blur_of(self.psf, self.source.shape, window)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +75,19 @@ class Job:
         """The core of `tile`, from the pixels of its window and the values `chosen` for the whole plane."""
         if plane.psf is None:
             return Restored(window[tile.kept].astype(self.dtype))
-        if chosen is None:
-            return restore_plane(self.method, window, plane.psf, plane.options)
-        restored = restore_plane(self.method, window, plane.psf, chosen.parameters)
-        diagnostics = restored.diagnostics | chosen.diagnostics
-        if "missing" in restored.diagnostics:
-            diagnostics["missing"] = int(np.count_nonzero(~np.isfinite(window[tile.kept])))
-        return Restored(restored.image[tile.kept], restored.parameters | chosen.parameters, diagnostics)
+        options = plane.options if chosen is None else chosen.parameters
+        restored = restore_plane(self.method, window, plane.blur(tile.window), options)
+        picture, parameters, diagnostics = restored.image, restored.parameters, dict(restored.diagnostics)
+        if chosen is not None:
+            picture, parameters = picture[tile.kept], parameters | chosen.parameters
+            diagnostics |= chosen.diagnostics
+        if diagnostics.pop("missing", 0):
+            mask = np.True_ if plane.mask is None else plane.mask[tile.core]
+            counts = {"missing": ~np.isfinite(window[tile.kept]) & mask, "masked": ~mask}
+            diagnostics |= {name: int(np.count_nonzero(where)) for name, where in counts.items() if where.any()}
+            if plane.unmasked is not None and self.method.keeps_shape:
+                picture = np.where(mask, picture, plane.unmasked[tile.core].astype(self.dtype))
+        return Restored(picture, parameters, diagnostics)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "method": (PluggedIn(), self.method.name)}
@@ -92,12 +110,16 @@ def plan(
     flat: AnyArray | None = None,
     dark: AnyArray | None = None,
     psf_background: float | None = None,
+    mask: AnyArray | None = None,
+    keep_masked: bool = False,
 ) -> Job:
     """Check the arguments of `restore` and lay out the work. No pixel is read unless the PSF is to be estimated."""
     strategy = lookup("method", method)
     sets = option_sets(strategy, options)
     budget = budget_of(worker_budget() if memory is None and is_lazy(image) else memory)
-    image = corrected(checked_image(image), flat, dark)
+    given = checked_image(image)
+    image, mask = corrected(given, flat, dark), None if mask is None else checked_mask(mask, given)
+    image = image if mask is None else masked(image, mask)
     layout, psfs = channel_psfs(image, psf, axes, spacing, optics, psf_background)
 
     dtype = float_dtype(image.dtype)
@@ -110,7 +132,9 @@ def plan(
     notes = [note for each in psfs for note in each.diagnostics.get("notes", [])]
     if wanted is not None and wanted != tiling.tile_shape:
         notes.append(f"Tiles of {wanted} would be mostly overlap with this PSF, so {tiling.tile_shape} was used.")
-    planes = _planes(image, layout, psfs, sets)
+    planes = _planes(image, layout, psfs, sets, axes)
+    if mask is not None:
+        planes = [_with_mask(plane, given, mask, keep_masked) for plane in planes]
     used = psfs[0] if len(psfs) == 1 else tuple(psfs)
     return Job(strategy, layout, used, planes, dtype, tiling, footprint, budget, notes)
 
@@ -126,22 +150,33 @@ def option_sets(method: Strategy, options: Mapping[str, Any]) -> list[dict[str, 
     ]
 
 
-def _planes(image: AnyArray, layout: Layout, psfs: Sequence[Psf], sets: list[dict[str, Any]]) -> list[Plane]:
-    indices = sorted(layout.planes(), key=layout.is_alpha)
-    count = sum(not layout.is_alpha(index) for index in indices)
+def _planes(
+    image: AnyArray, layout: Layout, psfs: Sequence[Psf], sets: list[dict[str, Any]], axes: str | None
+) -> list[Plane]:
+    """Those that are restored come first."""
+
+    def psf_of(index: PlaneIndex) -> Psf | None:
+        psf = psfs[layout.channel_of(index) % len(psfs)]
+        return None if layout.is_alpha(index) or psf.name == PASSED_THROUGH else psf
+
+    indices = sorted(layout.planes(), key=lambda index: psf_of(index) is None)
+    count = sum(psf_of(index) is not None for index in indices)
     if len(sets) not in (1, count):
         raise DeblurError(
             f"Some options have a value for each of {len(sets)} planes, but this image has {count}. "
             "Give those one value, or leave them automatic."
         )
     return [
-        Plane(
-            PlaneSource(image, layout, index),
-            None if layout.is_alpha(index) else psfs[layout.channel_of(index) % len(psfs)].array,
-            sets[at % len(sets)],
-        )
+        Plane(PlaneSource(image, layout, index), psf_of(index), sets[at % len(sets)], layout.label(index, axes))
         for at, index in enumerate(indices)
     ]
+
+
+def _with_mask(plane: Plane, given: AnyArray, mask: AnyArray, keep_masked: bool) -> Plane:
+    unmasked = replace(plane.source, image=given)
+    if plane.psf is None:
+        return replace(plane, source=unmasked)
+    return replace(plane, mask=replace(plane.source, image=mask), unmasked=unmasked if keep_masked else None)
 
 
 def _wanted_tile_shape(tile_shape: Any, layout: Layout) -> tuple[int, ...] | None:
@@ -157,6 +192,8 @@ def _obstacle(method: Strategy, sets: Sequence[Mapping[str, Any]]) -> str | None
     if not (method.tileable and method.keeps_shape):
         return f"Method {method.name!r} cannot be tiled"
     for options in sets:
+        if options.get("as_published"):
+            return f"Method {method.name!r} cannot be tiled with as_published=True"
         if (boundary := options.get("boundary", method.defaults.get("boundary"))) in _UNTILEABLE_BOUNDARIES:
             return f"Method {method.name!r} cannot be tiled with boundary={boundary!r}"
     return None

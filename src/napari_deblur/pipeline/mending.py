@@ -13,6 +13,8 @@ from napari_deblur.psf.resampling import in_words, resampled
 
 # Models and estimators give their PSFs centred and free of any offset.
 _UNTREATED = ("array", "file")
+_MEASURED = ("array", "file", "beads", "edge")
+_ASSUMED_SPACING = "The PSF states no voxel size, so it was taken to have the image's."
 
 
 def mended(psf: Psf, steps: tuple[float, ...] | None, background: float | None = None) -> Psf:
@@ -38,6 +40,8 @@ def mended(psf: Psf, steps: tuple[float, ...] | None, background: float | None =
         if moved is not weights:
             notes.append(f"The PSF was resampled from {in_words(spacing)} to the image's {in_words(steps)}.")
             weights, spacing = moved, steps
+    if spacing is None and steps is not None and psf.name in _MEASURED and _ASSUMED_SPACING not in notes:
+        notes.append(_ASSUMED_SPACING)
     cropped = without_empty_tails(weights)
     if cropped.shape != weights.shape:
         notes.append(f"The PSF was cropped from {weights.shape} to {cropped.shape}: its tails were empty.")

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_deblur.backend.arrays import FloatArray, Region, Shape
+from napari_deblur.backend.arrays import FloatArray, Region, Shape, lengths
 from napari_deblur.pipeline.source import PlaneSource
 from napari_deblur.pipeline.tiles import Tile, Tiling
 
@@ -49,7 +49,7 @@ class Trials:
 
     source: PlaneSource
     place: Region
-    restore: Callable[[FloatArray], FloatArray]
+    restore: Callable[[Region], FloatArray]
     fits: Callable[[Shape], bool]
 
     def span(self, axis: int, length: int) -> slice:
@@ -68,10 +68,6 @@ def tried_overlap(tiling: Tiling, trials: Trials) -> Overlap:
 
 def _limit(tiling: Tiling, axis: int) -> int:
     return max(tiling.margins[axis], min(_MOST_TILE_SIDES * tiling.tile_shape[axis], _MOST_MARGIN))
-
-
-def _lengths(region: Region) -> Shape:
-    return tuple(span.stop - span.start for span in region)
 
 
 def _judged(change: FloatArray, restored: FloatArray, given: FloatArray) -> tuple[float, float]:
@@ -96,11 +92,11 @@ def _picture_overlap(tiling: Tiling, trials: Trials) -> Overlap:
 
     @functools.cache
     def restored(at: int) -> FloatArray:
-        return trials.restore(trials.source[windows[at].window])[windows[at].kept]
+        return trials.restore(windows[at].window)[windows[at].kept]
 
     share = 0.0
     for at, (narrower, wider) in enumerate(itertools.pairwise(windows)):
-        grown = np.subtract(_lengths(wider.window), _lengths(narrower.window))
+        grown = np.subtract(lengths(wider.window), lengths(narrower.window))
         # A trial that outgrows the plane shows less of the change, or none, while the tiles at its edges are still cut.
         shown = min(
             grown[axis] / (tried[at + 1].margins[axis] - tried[at].margins[axis]) for axis in tried[at].cut_axes
@@ -159,21 +155,22 @@ def _need(tiling: Tiling, axes: Sequence[int], trials: Trials) -> _Need:
     kept = tuple(slice(side if axis in axes else None) for axis in range(len(tiling.shape)))
 
     def block(widening: int) -> Region:
-        lengths = [_VOLUME_DEPTH, *[_PICTURE_SIDE] * (len(tiling.shape) - 1)]
+        sides = [_VOLUME_DEPTH, *[_PICTURE_SIDE] * (len(tiling.shape) - 1)]
         for axis in axes:
-            lengths[axis] = side + widening * tiling.margins[axis]
-        return tuple(itertools.starmap(trials.span, enumerate(lengths)))
+            sides[axis] = side + widening * tiling.margins[axis]
+        return tuple(itertools.starmap(trials.span, enumerate(sides)))
 
     need, widening = _Need(axes, 1, 0), 1
     while all(widening * tiling.margins[axis] <= _limit(tiling, axis) for axis in axes):
-        if not trials.fits(_lengths(block(2 * widening))):
+        if not trials.fits(lengths(block(2 * widening))):
             return replace(need, is_cramped=True)
-        given = trials.source[block(2 * widening)]
-        shorter = given[tuple(map(slice, _lengths(block(widening))))]
-        if shorter.shape == given.shape:  # such a margin leaves next to no cut
+        wide, narrow = block(2 * widening), lengths(block(widening))
+        if narrow == lengths(wide):  # such a margin leaves next to no cut
             return _Need(axes, widening, 0)
-        restored = trials.restore(given)
-        share, excess = _judged(dilution * (restored[kept] - trials.restore(shorter)[kept]), restored, given)
+        shorter = tuple(slice(span.start, span.start + side) for span, side in zip(wide, narrow, strict=True))
+        restored = trials.restore(wide)
+        change = dilution * (restored[kept] - trials.restore(shorter)[kept])
+        share, excess = _judged(change, restored, trials.source[wide])
         further = min(max(excess, 1), 2)
         need = _Need(axes, widening * further, share / further)
         if excess <= _MENDED_BY_DOUBLING:

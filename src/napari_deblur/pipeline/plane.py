@@ -10,6 +10,7 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Restored
 from napari_deblur.noise.background import estimate_background
 from napari_deblur.noise.sample import sample_region
+from napari_deblur.operators.base import Blur
 from napari_deblur.options import Option
 from napari_deblur.pipeline.checks import clean_plane
 from napari_deblur.registry import Strategy
@@ -32,17 +33,17 @@ def _rings(image: FloatArray, picture: FloatArray) -> bool:
 
 
 def restore_plane(
-    method: Strategy, plane: AnyArray, psf: FloatArray, options: Mapping[str, Any], *, choosing_only: bool = False
+    method: Strategy, plane: AnyArray, blur: Blur, options: Mapping[str, Any], *, choosing_only: bool = False
 ) -> Restored:
     """Clean `plane`, run the method and check what comes back. `diagnostics["missing"]` counts the NaNs.
 
     `choosing_only` tells the method that its values are wanted and its picture is not.
     """
-    image, valid = clean_plane(plane)
+    (image, valid), psf = clean_plane(plane), blur.local_psf()
     own = {name: value for name, value in options.items() if name in method.options}
     offset = None if "background" in method.options else options.get("background")
     levelled = image - offset if offset else image
-    returned = method.run(levelled, psf, options=own, valid=valid, choosing_only=choosing_only)
+    returned = method.run(levelled, psf, options=own, blur=blur, valid=valid, choosing_only=choosing_only)
     restored = returned if isinstance(returned, Restored) else Restored(returned)
 
     picture = np.asarray(restored.image)

@@ -1,9 +1,11 @@
 """From whatever the user gave as a PSF to one ready PSF for each channel."""
 
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_deblur import progress
@@ -21,6 +23,9 @@ PsfLike: TypeAlias = Psf | ArrayLike | str
 Optics: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 BLIND = "blind"
+PASSED_THROUGH = "none"
+"""The name of the PSF of a channel that is not restored."""
+_SPARED = {"unchanged": "was left as it is", "transmitted": "is transmitted light, and was left as it is"}
 _PSF_BACKGROUND = Option("psf_background", float, None, automatic=True)
 
 
@@ -62,15 +67,14 @@ def channel_psfs(
     instruments = [optics or {}] if optics is None or isinstance(optics, Mapping) else list(optics) or [{}]
     if len(sources) == 1 and isinstance(sources[0], str):
         sources *= _psfs_wanted(sources[0], subject, instruments)
-    psfs = []
+    psfs: list[Any] = []
     for channel, source in enumerate(sources):
         with progress.stage(channel / len(sources), (channel + 1) / len(sources)):
-            if not isinstance(source, str):
-                psfs.append(source if isinstance(source, Psf) else Psf(source))
-            elif parse_model(source)[0] == BLIND:
-                psfs.append(_estimated(source, subject, channel if len(sources) > 1 else None))
-            else:
-                psfs.append(_modelled(source, subject, instruments[min(channel, len(instruments) - 1)]))
+            instrument = instruments[min(channel, len(instruments) - 1)]
+            with _naming(channel if len(set(map(str, instruments))) > 1 and len(sources) > 1 else None):
+                psfs.append(_psf_of(source, subject, instrument, channel if len(sources) > 1 else None))
+    if any(each.get(key) for each in instruments for key in _SPARED):
+        psfs = _with_spared(psfs, instruments)
     if len({each.ndim for each in psfs}) > 1:
         raise DeblurError("The PSFs of the channels differ in their number of axes.")
     layout = subject.layout(psfs[0].ndim)
@@ -79,6 +83,55 @@ def channel_psfs(
             f"There are {len(psfs)} PSFs for {layout.channels} channels. Name the channel axis with `axes`."
         )
     return layout, [mended(each, subject.steps(each.ndim), background) for each in psfs]
+
+
+@contextmanager
+def _naming(channel: int | None) -> Iterator[None]:
+    try:
+        yield
+    except DeblurError as error:
+        if channel is None:
+            raise
+        raise DeblurError(f"Channel {channel + 1}: {error}") from error
+
+
+def _psf_of(source: PsfLike, subject: _Subject, optics: Mapping[str, Any], channel: int | None) -> Psf | None:
+    """None where none is needed, or where a model of a fluorescence microscope does not apply."""
+    if not isinstance(source, str):
+        return source if isinstance(source, Psf) else Psf(source)
+    if optics.get("unchanged") and channel is not None:
+        return None
+    name = parse_model(source)[0]
+    if name == BLIND:
+        return None if optics.get("transmitted") and channel is not None else _estimated(source, subject, channel)
+    return (
+        None
+        if optics.get("transmitted") and "na" in lookup("psf", name).options
+        else _modelled(source, subject, optics)
+    )
+
+
+def _with_spared(psfs: Sequence[Psf | None], instruments: Sequence[Mapping[str, Any]]) -> list[Psf]:
+    """Transmitted light is passed through beside other channels. Alone, it is restored by a PSF that can apply."""
+    made = [psf for psf in psfs if psf is not None]
+    if all(each.get("unchanged") for each in instruments):
+        raise DeblurError("Every channel is to be left unchanged, so there is nothing to restore.")
+    if not made:
+        raise DeblurError(
+            "This is transmitted light, which the models of fluorescence microscopes do not describe. "
+            "Give a measured PSF, a `gaussian`, or `blind`."
+        )
+    is_alone = all(each.get("transmitted") or each.get("unchanged") for each in instruments)
+    if is_alone and not any(each.get("unchanged") for each in instruments):
+        return made
+    spared = []
+    for channel, instrument in enumerate(instruments):
+        psf = psfs[channel % len(psfs)]
+        if psf is None or instrument.get("unchanged") or (instrument.get("transmitted") and not is_alone):
+            note = f"Channel {channel + 1} {_SPARED['transmitted' if instrument.get('transmitted') else 'unchanged']}."
+            psf = Psf(np.ones((1,) * made[0].ndim), name=PASSED_THROUGH, diagnostics={"notes": [note]})
+        spared.append(psf)
+    return spared
 
 
 def _lists_psfs(items: Sequence[Any]) -> bool:
@@ -92,7 +145,7 @@ def _psfs_wanted(text: str, subject: _Subject, instruments: Sequence[Mapping[str
     if name == BLIND:
         letters = (subject.axes or "").upper()
         return subject.layout(subject.rank).channels if "C" in letters and "S" not in letters else 1
-    used = [{key: each.get(key) for key in lookup("psf", name).options} for each in instruments]
+    used = [{key: each.get(key) for key in (*lookup("psf", name).options, *_SPARED)} for each in instruments]
     return 1 if all(each == used[0] for each in used) else len(used)
 
 

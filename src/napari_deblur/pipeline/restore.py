@@ -1,6 +1,7 @@
 """`restore`: the one way from an image and a PSF to a result."""
 
 import functools
+import inspect
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,8 @@ from napari_deblur.pipeline.job import Job, plan
 from napari_deblur.pipeline.psfs import Optics, PsfLike
 from napari_deblur.pipeline.result import Deferred, Result, merged_diagnostics, merged_parameters, missing_note
 from napari_deblur.pipeline.source import is_lazy
+
+_COUNTS = ("missing", "masked")
 
 
 def restore(
@@ -29,6 +32,8 @@ def restore(
     flat: AnyArray | None = None,
     dark: AnyArray | None = None,
     psf_background: float | None = None,
+    mask: AnyArray | None = None,
+    keep_masked: bool = False,
     **options: Any,
 ) -> Result:
     """Undo a known blur.
@@ -60,6 +65,11 @@ def restore(
         Frames taken with no specimen and with no light, by which the image is corrected first.
     psf_background
         The camera offset to take off a measured PSF. By default it is estimated.
+    mask
+        True where there is data, of any shape that broadcasts to the image's. Other pixels count as missing, as
+        NaN does, and are filled in from their surroundings.
+    keep_masked
+        Return the pixels outside `mask` as they came, as suits padding and the gaps in a detector.
     **options
         The method's options. Those left out are worked out from the data.
 
@@ -81,6 +91,8 @@ def restore(
         flat=flat,
         dark=dark,
         psf_background=psf_background,
+        mask=mask,
+        keep_masked=keep_masked,
     )
     return run(job, lazy=is_lazy(image))
 
@@ -92,21 +104,30 @@ def run(job: Job, *, lazy: bool) -> Result:
 
 def result_of(job: Job, image: AnyArray, reports: Sequence[Sequence[Restored]]) -> Result:
     """The result of a finished job, from the reports of the tiles of each plane."""
-    planes = [tiles for tiles, plane in zip(reports, job.planes, strict=True) if plane.psf is not None]
-    counts = [sum(tile.diagnostics.get("missing", 0) for tile in tiles) for tiles in planes]
-    if sum(counts) == len(planes) * math.prod(job.layout.plane_shape):
-        raise DeblurError("The image has no finite pixel: all are NaN or infinite.")
-    cautions = [missing_note(sum(counts))] if any(counts) else []
-    cautions += [tiles[0].diagnostics["seams"] for tiles in planes if "seams" in tiles[0].diagnostics][:1]
-    for caution in cautions:
-        warn(caution)
-    each = [tiles[0].diagnostics | ({"missing": n} if n else {}) for tiles, n in zip(planes, counts, strict=True)]
-    diagnostics = merged_diagnostics(each, [*job.notes, *cautions])
+    labels = [plane.label for plane in job.planes if plane.psf is not None]
+    planes = reports[: len(labels)]
+    each = [tiles[0].diagnostics | _summed(tiles) for tiles in planes]
+    missing, masked = (sum(plane.get(name, 0) for plane in each) for name in _COUNTS)
+    if missing + masked == len(planes) * math.prod(job.layout.plane_shape):
+        raise DeblurError(f"The image has no finite pixel{' in the mask' * bool(masked)}: all are NaN or infinite.")
+    warnings = [missing_note(missing)] if missing else []
+    warnings += [str(plane["seams"]) for plane in each if "seams" in plane][:1]
+    for warning in warnings:
+        warn(warning)
+    notes = [*job.notes, *warnings, *([f"{masked} pixels outside the mask were left out."] if masked else [])]
+    if (missing or masked) and "valid" not in inspect.signature(job.method.function).parameters:
+        notes.append(f"{job.method.name} needs every pixel, so the gaps were filled in from their surroundings first.")
+    diagnostics = merged_diagnostics(each, labels, notes)
     if not job.tiling.is_whole:
         diagnostics |= {"tile_shape": job.tiling.tile_shape, "tiles": len(job.tiling)}
     progress.report(1)
     parameters = merged_parameters([tiles[0].parameters for tiles in planes])
     return Result(image, job.psf, job.method.name, parameters, diagnostics)
+
+
+def _summed(tiles: Sequence[Restored]) -> dict[str, int]:
+    counts = {name: sum(tile.diagnostics.get(name, 0) for tile in tiles) for name in _COUNTS}
+    return {name: count for name, count in counts.items() if count}
 
 
 def _lazy_result(job: Job) -> Result:

@@ -10,6 +10,8 @@ from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.options import PerPlane
 from napari_deblur.psf.kernel import Psf
 
+_NAMED_PLANES = 6
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -28,7 +30,8 @@ class Result:
         Passed back to `restore` as options, they give the same image.
     diagnostics
         `summary` says what was done and `notes` what was assumed or mended. The rest depends on the
-        method. With several planes it is that of the first, and `planes` lists them all. A tiled run adds
+        method. With several planes it is that of the first, and `planes` lists them all.
+        `cautions`, if there are any, are the reasons not to trust a plane, and `caution` joins them. A tiled run adds
         `tile_shape`, `margins` and `tiles`. For a lazy image, this and `parameters` are computed when first read.
     """
 
@@ -84,6 +87,25 @@ def _same(one: Any, other: Any) -> bool:
     return one is other or bool(one == other)
 
 
-def merged_diagnostics(planes: Sequence[Mapping[str, Any]], notes: Sequence[str]) -> dict[str, Any]:
-    """The first plane's diagnostics, with the run's notes and, if there are several, every plane's."""
-    return {**planes[0], "notes": list(notes), **({"planes": list(planes)} if len(planes) > 1 else {})}
+def merged_diagnostics(
+    planes: Sequence[Mapping[str, Any]], labels: Sequence[str], notes: Sequence[str]
+) -> dict[str, Any]:
+    """The first plane's diagnostics, with the notes and cautions of all and, if there are several, every plane's."""
+    merged = {**planes[0], "notes": [*notes, *_labelled([plane.get("notes", []) for plane in planes], labels)]}
+    if cautions := _labelled([[plane["caution"]] if plane.get("caution") else [] for plane in planes], labels):
+        merged |= {"caution": " ".join(cautions), "cautions": cautions}
+    return merged | ({"planes": list(planes)} if len(planes) > 1 else {})
+
+
+def _labelled(texts: Sequence[Sequence[str]], labels: Sequence[str]) -> list[str]:
+    """Each distinct text once, after the planes that it is about."""
+    about: dict[str, list[str]] = {}
+    for own, label in zip(texts, labels, strict=True):
+        for text in own:
+            about.setdefault(text, []).append(label)
+    listed = {
+        text: "; ".join(where[:_NAMED_PLANES])
+        + f" and {len(where) - _NAMED_PLANES} more" * (len(where) > _NAMED_PLANES)
+        for text, where in about.items()
+    }
+    return [f"{where.capitalize()}: {text}" if where else text for text, where in listed.items()]

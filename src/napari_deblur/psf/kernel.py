@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from napari_deblur.backend.arrays import FloatArray, Shape
+from napari_deblur.backend.arrays import FloatArray, Shape, real_array
 from napari_deblur.errors import DeblurError
 
 
@@ -71,15 +71,7 @@ class Psf:
 
 
 def _normalised(array: ArrayLike) -> tuple[FloatArray, float]:
-    try:
-        given = np.asarray(array)
-    except ValueError as error:
-        raise DeblurError("The PSF is ragged: its rows differ in length.") from error
-    if given.dtype.kind not in "biuf":
-        raise DeblurError(f"The PSF must be an array of real numbers, not of {given.dtype}.")
-    if given.size == 0 or given.ndim == 0:
-        raise DeblurError(f"The PSF is empty: its shape is {given.shape}.")
-    weights = np.array(given, dtype=np.float64, order="C")
+    weights = np.array(real_array(array, "PSF"), dtype=np.float64, order="C")
     if not np.isfinite(weights).all():
         raise DeblurError(f"The PSF has {np.count_nonzero(~np.isfinite(weights))} NaN or infinite values.")
     if not weights.any():

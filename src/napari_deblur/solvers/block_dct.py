@@ -5,9 +5,9 @@ from scipy import fft
 
 from napari_deblur import progress
 from napari_deblur.backend import fourier
-from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray, Shape
 from napari_deblur.backend.parallel import kernel, split
-from napari_deblur.solvers.observation import Observation
+from napari_deblur.solvers.problem import Problem
 
 _BLOCK = 8
 _ROW_STEP = 2
@@ -18,19 +18,19 @@ _THRESHOLD = 8.0
 _BASIS = fft.dct(np.eye(_BLOCK), axis=0, norm="ortho").astype(np.float32)
 
 
-def refined(seen: Observation, scene: FloatArray, strength: float) -> FloatArray:
+def refined(problem: Problem, scene: FloatArray, strength: float) -> FloatArray:
     """Put back what `scene` leaves unexplained, noise included, and drop each block's small coefficients."""
     progress.checkpoint()
-    model = seen.blurred(scene)
-    residual = seen.data - model[seen.frame]
-    step = seen.otf.conj() / (fourier.power(seen.otf) + _DAMPING / strength * seen.noise_to_scene)
-    noisy: FloatArray = scene + fourier.inverse(fourier.forward(residual, seen.grid) * step, seen.grid)
-    variances = (
-        _THRESHOLD
-        / strength**0.5
-        * _band_variances(fourier.power(step) * (seen.calibration.white + seen.coloured_noise), seen)
-    )
-    local = np.maximum(seen.gain * (model - seen.offset), 0.02) if seen.gain else np.ones_like(model)
+    blur, noise, grid = problem.blur, problem.measurement.noise, scene.shape
+    model = blur.forward(scene)
+    step = problem.otf.conj() / (fourier.power(problem.otf) + _DAMPING / strength * problem.noise_to_scene)
+    correction = fourier.inverse(fourier.forward(problem.data - model, grid) * step, grid)
+    noisy: FloatArray = scene + np.roll(correction, [span.start for span in blur.field_of_view], (0, 1))
+    spectrum = fourier.power(step) * (noise.white + problem.coloured_noise)
+    variances = _THRESHOLD / strength**0.5 * _band_variances(spectrum, grid)
+    local = np.ones(grid, np.float32)
+    if noise.gain:
+        local[blur.field_of_view] = np.maximum(noise.variance(model), 0.02)
 
     noisy, local = (np.pad(array, _BLOCK, "wrap") for array in (noisy, local))
     sums = np.zeros((2, *noisy.shape), np.float32)
@@ -44,9 +44,9 @@ def refined(seen: Observation, scene: FloatArray, strength: float) -> FloatArray
     return shrunk
 
 
-def _band_variances(noise_spectrum: FloatArray, seen: Observation) -> FloatArray:
+def _band_variances(noise_spectrum: FloatArray, grid: Shape) -> FloatArray:
     """The variance of each of a block's coefficients under noise of this spectrum."""
-    rows, columns = (fourier.power(fft.fft(_BASIS, max(size, _BLOCK))) / size for size in seen.grid)
+    rows, columns = (fourier.power(fft.fft(_BASIS, max(size, _BLOCK))) / size for size in grid)
     columns = columns[:, : noise_spectrum.shape[1]]
     columns[:, 1:] *= 2
     variances: FloatArray = rows @ noise_spectrum @ columns.T + np.float32(1e-10)

@@ -12,9 +12,10 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.noise.background import block_means
 from napari_deblur.noise.spectrum import fit_spectrum
 from napari_deblur.noise.statistics import noise_band, photon_statistics, white_variance
+from napari_deblur.operators.convolution import circular_wiener
 from napari_deblur.operators.differences import magnitudes
+from napari_deblur.operators.penalty import Penalty
 from napari_deblur.solvers.margins import periodic_extension
-from napari_deblur.solvers.wiener import circular_wiener
 
 NoiseKind: TypeAlias = Literal["gaussian", "poisson"]
 
@@ -37,14 +38,14 @@ class Calibration:
     coloured: list[float]
     scene: list[float]
     """The spectra of the correlated noise and of the scene, at `spectrum.KNOTS`."""
-    penalty: list[float]
-    """The weight and order of the best Wiener filter."""
+    penalty: Penalty
+    """That of the best Wiener filter."""
     resolved: float
     """The share of frequencies at which the scene stands above the noise."""
     detail: list[float]
     """The mean magnitudes of that filter's gradient and Hessian."""
     blend: dict[str, float] = field(default_factory=dict)
-    """The share of each expert in `auto`."""
+    """The share of each candidate in `auto`."""
     poor_fit: bool = False
     """Whether the noise was raised because the PSF does not fit the image."""
     intensity: float | None = None
@@ -65,7 +66,8 @@ class Calibration:
         return f"{kind} (σ = {self.noise:.3g})"
 
     def parameters(self) -> dict[str, Any]:
-        return {"noise": self.noise, "noise_model": self.noise_model, "calibration": dataclasses.asdict(self)}
+        stored = dataclasses.asdict(self) | {"penalty": [self.penalty.weight, self.penalty.order]}
+        return {"noise": self.noise, "noise_model": self.noise_model, "calibration": stored}
 
 
 def recalled(stored: Mapping[str, Any] | None, noise: float | None, kind: NoiseKind | None) -> Calibration | None:
@@ -73,8 +75,8 @@ def recalled(stored: Mapping[str, Any] | None, noise: float | None, kind: NoiseK
     if stored is None:
         return None
     try:
-        calibration = Calibration(**stored)
-    except TypeError as error:
+        calibration = Calibration(**{**stored, "penalty": Penalty(*stored["penalty"])})
+    except (TypeError, KeyError) as error:
         raise DeblurError("Option 'calibration' must be the one in an earlier result's parameters.") from error
     return calibration if noise in (None, calibration.noise) and kind in (None, calibration.noise_model) else None
 
@@ -109,7 +111,7 @@ def calibrate(
         offset=offset,
         coloured=(model.coloured / sigma**2).tolist(),
         scene=np.maximum(model.scene / sigma**2, 1e-12).tolist(),
-        penalty=[penalty.weight, penalty.order],
+        penalty=penalty,
         resolved=max(model.resolved_share, 1e-3),
         detail=[max(float(lengths.mean()), 1e-3) for lengths in magnitudes(np.ascontiguousarray(pilot))],
     )

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from napari_deblur.backend import inplace
-from napari_deblur.backend.arrays import BoolArray, ComplexArray, FloatArray, Shape
+from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.backend.parallel import kernel, split
+from napari_deblur.noise.measurement import Measurement
+from napari_deblur.operators.base import LinearBlur
 
 # Keeps the scene still where the frame hardly sees it, instead of dividing one rounding error by another.
 _UNSEEN = 1e-3
@@ -18,73 +19,50 @@ _LEAST_VALUE = 1e-9
 
 
 class RichardsonLucy:
-    """x ← x Hᵀ((y − o) / (H x + b − o)) / Hᵀ1 over the pixels in `used`, with momentum (k − 1) / (k + 2).
+    """A `Solver`: x ← x Hᵀ((y − o) / (H x + b − o)) / Hᵀ1 over the mask, with momentum (k − 1) / (k + 2).
 
-    The image is y, `background` is b and `offset` is o. The scene less its background, `excess`, lives on
-    the periodic `grid` of `otf`, with the frame at its start.
+    The data are y, `background` is b and `offset` is o. Its `x` is the scene less the background.
     """
 
-    def __init__(
-        self,
-        image: FloatArray,
-        otf: ComplexArray,
-        grid: Shape,
-        background: float,
-        offset: float,
-        used: BoolArray | None = None,
-    ) -> None:
-        self._image, self._otf, self._grid, self._done = image, otf, grid, 0
-        self._used = np.ones((0, 0), bool) if used is None else used.reshape(-1, image.shape[-1])
-        self._spectrum = inplace.spectrum_buffer(grid, image.dtype)
-        self._work = np.empty(grid, image.dtype)
-        # The frame's lines, at the grid's full length, borrow the work array's memory.
-        lines = (*image.shape[:-1], grid[-1])
-        self._lines = self._work.reshape(-1)[: math.prod(lines)].reshape(lines)
+    def __init__(self, blur: LinearBlur, measurement: Measurement, background: float, offset: float) -> None:
+        image, used = measurement.data, True if measurement.mask is None else measurement.mask
+        self._blur, self._data, self._done = blur, measurement.as_lines(), 0
+        self._model, self._slope = np.empty(image.shape, image.dtype), np.empty(blur.input_shape, image.dtype)
+        self.residual = math.inf
 
-        self._lines[...] = 0
-        self._lines[..., : image.shape[-1]] = 1 if used is None else used
-        self._back_project()
-        self._scale = np.abs(self._work)
+        self._model[...] = used
+        self._scale = np.abs(blur.adjoint(self._model, self._slope))
         self._scale += _UNSEEN
         np.reciprocal(self._scale, out=self._scale)
 
-        self._lines[...] = 0
-        frame = self._lines[..., : image.shape[-1]]
-        np.subtract(image, background, out=frame, where=True if used is None else used)
-        typical = max(float(frame.mean()), 1e-3 * float(frame.max()), 1e-25)
-        self._back_project()
-        self._work += _UNSEEN * typical
-        self.excess = self._work * self._scale
+        np.subtract(image, background, out=self._model, where=used)
+        typical = max(float(self._model.mean()), 1e-3 * float(self._model.max()), 1e-25)
+        blur.adjoint(self._model, self._slope)
+        self._slope += _UNSEEN * typical
+        self.x = self._slope * self._scale
         self._scale *= _STEP
         # A start on the noise's scale lets dark places move either way.
-        np.maximum(self.excess, max(1e-4 * typical, 1e-3 * (background - offset)), out=self.excess)
-        self._ahead = self.excess.copy()
+        np.maximum(self.x, max(1e-4 * typical, 1e-3 * (background - offset)), out=self.x)
+        self._ahead = self.x.copy()
         self._least, self._offset = image.dtype.type(_LEAST_VALUE * typical), image.dtype.type(offset)
         self._floor = image.dtype.type(max(background - offset, 1e-5 * typical))
 
-    def _convolve(self, source: FloatArray, target: FloatArray, *, adjoint: bool) -> None:
-        inplace.forward(source, self._grid, self._spectrum)
-        inplace.multiply(self._spectrum, self._otf, conjugate=adjoint)
-        inplace.inverse(self._spectrum, self._grid, target)
-
-    def _back_project(self) -> None:
-        self._convolve(self._lines, self._work, adjoint=True)
-
     def predict(self) -> FloatArray:
-        """The first half of an iteration: H x in the frame, valid until `correct`."""
-        self._convolve(self._ahead, self._lines, adjoint=False)
-        return self._lines[..., : self._image.shape[-1]]
+        """The first half of a step: H x, valid until `correct`."""
+        return self._blur.forward(self._ahead, self._model)
 
     def correct(self) -> None:
-        """The second half of an iteration."""
-        lines, image = (array.reshape(-1, array.shape[-1]) for array in (self._lines, self._image))
-        split(_misfit, len(lines), lines, image, self._used, self._offset, self._floor, size=lines.size)
-        self._back_project()
+        """The second half of a step."""
+        lines = self._model.reshape(self._data[0].shape)
+        misfits = split(_misfit, len(lines), lines, *self._data, self._offset, self._floor, size=lines.size)
+        squares, count = np.sum(misfits, axis=0)
+        self.residual = math.sqrt(squares / max(count, 1))
+        self._blur.adjoint(self._model, self._slope)
         self._done += 1
-        real = self._image.dtype.type
-        arrays = (array.reshape(-1) for array in (self.excess, self._ahead, self._work, self._scale))
+        real = lines.dtype.type
+        arrays = (array.reshape(-1) for array in (self.x, self._ahead, self._slope, self._scale))
         momentum = real((self._done - 1) / (self._done + 2))
-        split(_advance, self.excess.size, *arrays, momentum, real(_LEAST_FACTOR), self._least)
+        split(_advance, self.x.size, *arrays, momentum, real(_LEAST_FACTOR), self._least)
 
     def step(self) -> None:
         self.predict()
@@ -93,18 +71,35 @@ class RichardsonLucy:
 
 @kernel
 def _misfit(
-    start: int, stop: int, model: FloatArray, image: FloatArray, used: BoolArray, offset: float, floor: float
-) -> None:
-    """Overwrite `model` with the ratio of the counts to it, less 1, and with 0 wherever nothing was measured."""
+    start: int,
+    stop: int,
+    model: FloatArray,
+    image: FloatArray,
+    mask: BoolArray,
+    saturated: BoolArray,
+    offset: float,
+    floor: float,
+) -> tuple[float, float]:
+    """Overwrite `model` with the counts' ratio to it, less 1. Returns the sum and number of the squared residuals."""
+    residual = np.empty(model.shape[1], model.dtype)
+    squares = count = 0.0
     for line in range(start, stop):
         values, measured = model[line], image[line]
-        for i in range(len(measured)):
-            expected = abs(values[i]) + floor
-            values[i] = (measured[i] - offset - expected) / expected
-        if len(used):
-            for i in range(len(measured)):
-                values[i] *= used[line, i]
-        values[len(measured) :] = 0
+        for i in range(len(values)):
+            values[i] = abs(values[i]) + floor
+            residual[i] = measured[i] - offset - values[i]
+        count += len(values)
+        if len(saturated):
+            for i in range(len(values)):
+                residual[i] *= residual[i] > 0 or not saturated[line, i]
+        if len(mask):
+            for i in range(len(values)):
+                residual[i] *= mask[line, i]
+                count -= not mask[line, i]
+        for i in range(len(values)):
+            squares += np.float64(residual[i]) * residual[i]
+            values[i] = residual[i] / values[i]
+    return squares, count
 
 
 @kernel

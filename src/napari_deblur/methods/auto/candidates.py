@@ -6,9 +6,10 @@ import numpy as np
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray, Shape, is_volume
-from napari_deblur.solvers.admm import TotalVariation, automatic_weights
+from napari_deblur.solvers.admm import automatic_weights
+from napari_deblur.solvers.base import advance
 from napari_deblur.solvers.block_dct import refined
-from napari_deblur.solvers.observation import Observation, Pixel
+from napari_deblur.solvers.problem import Problem
 from napari_deblur.solvers.richardson_lucy import RichardsonLucy
 
 LUCY_STOPS = {"richardson-lucy-10": 10, "richardson-lucy-21": 21, "richardson-lucy-42": 42}
@@ -23,7 +24,7 @@ SUITS = {
 
 
 def candidates_for(shape: Shape) -> list[str]:
-    """The experts worth trying on an image of `shape`."""
+    """The candidates worth trying on an image of `shape`."""
     if is_volume(shape):
         # The risk estimate is blind to a stack's missing cone, where a linear filter puts nothing and a long
         # run of Richardson-Lucy puts noise.
@@ -32,55 +33,57 @@ def candidates_for(shape: Shape) -> list[str]:
 
 
 def restorations(
-    seen: Observation, background: float, wanted: Collection[str], strength: float = 1.0
+    problem: Problem, background: float, wanted: Collection[str], strength: float = 1.0
 ) -> Iterator[tuple[str, FloatArray]]:
-    """The name and scene of each wanted expert. Those that build on others share their work."""
-    floor = seen.scaled(background)
-    has_gaps, wiener = bool(seen.states.any()), None
-    if has_gaps or set(wanted) - {"wiener", *LUCY_STOPS}:
+    """The name and scene of each wanted candidate. Those that build on others share their work."""
+    floor = problem.scaled(background)
+    filled = problem
+    has_gaps, wiener = problem.measurement.exact is not None, None
+    if set(wanted) - set(LUCY_STOPS) - (set() if has_gaps else {"wiener"}):
         with progress.stage(0, 0.05):
-            wiener = seen.wiener(strength)
+            wiener = problem.wiener(strength)
         with progress.stage(0.05, 0.5):
-            plain, adaptive = _variations(seen, wiener, floor, strength, adapt="adaptive-variation" in wanted)
+            plain, adaptive = _variations(problem, wiener, floor, strength, adapt="adaptive-variation" in wanted)
         yield from (
             (name, scene)
             for name, scene in (("total-variation", plain), ("adaptive-variation", adaptive))
             if name in wanted
         )
         if has_gaps:
-            # The other experts know no mask, so they take the gaps as total variation fills them.
-            seen = seen.with_data(np.where(seen.states == Pixel.MEASURED, seen.data, seen.blurred(plain)[seen.frame]))
+            # The direct candidates know no mask, so they take the gaps as total variation fills them.
+            filled = problem.with_data(problem.blur.forward(plain) + problem.residual(plain))
             wiener = None
         if "block-dct" in wanted:
             with progress.stage(0.5, 0.6):
-                textured = refined(seen, refined(seen, plain, strength), strength)
+                textured = refined(filled, refined(filled, plain, strength), strength)
             yield "block-dct", textured
     if "wiener" in wanted:
-        yield "wiener", seen.wiener(strength) if wiener is None else wiener
+        yield "wiener", filled.wiener(strength) if wiener is None else wiener
     if stops := {name: max(1, round(count * strength**0.5)) for name, count in LUCY_STOPS.items() if name in wanted}:
-        yield from _lucy_stops(seen, floor, stops)
+        yield from _lucy_stops(problem, floor, stops)
 
 
 def _variations(
-    seen: Observation, start: FloatArray, floor: float, strength: float, *, adapt: bool
+    problem: Problem, start: FloatArray, floor: float, strength: float, *, adapt: bool
 ) -> tuple[FloatArray, FloatArray]:
     """Total variation's scene, and that after the weights have been adapted to it."""
-    weights = [weight / strength for weight in automatic_weights(seen.calibration, seen.data.shape)]
-    solver = TotalVariation(seen, weights, start, floor)
+    weights = [weight / strength for weight in automatic_weights(problem.calibration, problem.data.shape)]
+    solver = problem.admm(start, floor, weights)
     with progress.stage(0, 0.55 if adapt else 1):
-        solver.run(14)
-    plain = solver.scene
+        advance(solver, 14)
+    plain = solver.x
     for done in range(3 if adapt else 0):
         with progress.stage(0.55 + 0.15 * done, 0.7 + 0.15 * done):
             solver.adapt(0.7)
-            solver.run(4)
-    return plain, solver.scene if adapt else plain
+            advance(solver, 4)
+    return plain, solver.x if adapt else plain
 
 
-def _lucy_stops(seen: Observation, floor: float, stops: dict[str, int]) -> Iterator[tuple[str, FloatArray]]:
-    offset = min(seen.offset, floor - 0.3) if seen.gain else floor - 3
-    solver, last = RichardsonLucy(seen.data, seen.otf, seen.grid, floor, offset), max(stops.values())
+def _lucy_stops(problem: Problem, floor: float, stops: dict[str, int]) -> Iterator[tuple[str, FloatArray]]:
+    noise = problem.measurement.noise
+    offset = min(noise.offset, floor - 0.3) if noise.gain else floor - 3
+    solver, last = RichardsonLucy(problem.blur, problem.measurement, floor, offset), max(stops.values())
     for count in range(1, last + 1):
         progress.report(0.6 + 0.4 * count / last)
         solver.step()
-        yield from ((name, solver.excess + np.float32(floor)) for name, stop in stops.items() if stop == count)
+        yield from ((name, solver.x + np.float32(floor)) for name, stop in stops.items() if stop == count)

@@ -3,14 +3,14 @@
     minimise  ‖H x − y‖² + Σₐ ‖√M (Dₐ x − jₐ)‖²   over x, the margins of y, and the jumps jₐ
 
 Dₐ is the difference along axis a, so with M = λ Lᵖ⁻¹ and no jumps this is the usual penalty. A volume cannot
-afford the slack that keeps a picture's opposite edges apart on the periodic grid. The scene may jump instead,
+afford the padding that keeps a picture's opposite edges apart on the periodic grid. The scene may jump instead,
 in the middle of each margin. One axis's margin and jump obey a bordered Toeplitz system for each frequency
 across it, and the axes take turns.
 """
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from napari_deblur.backend.arrays import ComplexArray, FloatArray, Region, Shape
 from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.backend.parallel import split
 from napari_deblur.linalg.levinson import ToeplitzBatch
-from napari_deblur.operators.grid import bridged, extended_shape, inside_rim
+from napari_deblur.operators.grid import bridged, inside_rim
 from napari_deblur.operators.penalty import Penalty
 
 # Haze carries one margin's error far along the others. Overshooting halves the turns that this takes.
@@ -39,18 +39,11 @@ def jump_plane(size: int, total: int) -> int:
 
 
 class OpenVolume:
-    """The solution for `image`, on the grid of `extended_shape`. Its outer `rim` pixels count as margin.
+    """The solution for `image` on `grid`. Its outer `rim` pixels count as margin."""
 
-    A `tight` grid has only the two planes of slack that a jump needs.
-    """
-
-    def __init__(
-        self, image: FloatArray, psf: FloatArray, penalty: Penalty, rim: int = 0, *, tight: bool = False
-    ) -> None:
+    def __init__(self, image: FloatArray, grid: Shape, psf: FloatArray, penalty: Penalty, rim: int = 0) -> None:
         self._inside = inside_rim(image.shape, rim)
         trusted, self._level = image[self._inside], float(image.mean(dtype=np.float64))
-        least = [size + taps - 1 + 2 * (size > 1) for size, taps in zip(image.shape, psf.shape, strict=True)]
-        grid = fourier.tight_shape(least) if tight else extended_shape(image.shape, psf.shape)
         self._fit = fit = _Fit(trusted, self._level, grid, psf, penalty)
         margins = [_Margin(fit, axis, size) for axis, size in enumerate(trusted.shape) if size < fit.grid[axis]]
         steps = []
@@ -59,20 +52,14 @@ class OpenVolume:
             if steps[-1] <= _SETTLED * steps[0]:
                 break
 
-    def scene(self, keep: Sequence[int] | None = None) -> FloatArray:
-        """The scene on the whole grid, or its first `keep` pixels."""
-        return self._picture(self._fit.scene.copy(), keep)
-
-    def extended(self, keep: Sequence[int] | None = None) -> FloatArray:
-        """The image with its rim and margins as they were solved for."""
-        return self._picture(self._fit.otf * self._fit.scene + self._fit.residual, keep)
-
-    def _picture(self, spectrum: ComplexArray, keep: Sequence[int] | None) -> FloatArray:
+    def scene(self) -> FloatArray:
+        """The scene on the whole grid. It uses up the solution."""
+        spectrum = self._fit.scene
         grid = self._fit.grid
         for frequencies, span in zip(fourier.frequencies(grid), self._inside, strict=True):
             if span.start:
                 spectrum *= np.exp(-2j * np.pi * frequencies * span.start)
-        return fourier.inverse(spectrum, grid, keep) + self._level
+        return fourier.inverse(spectrum, grid) + self._level
 
 
 class _Fit:

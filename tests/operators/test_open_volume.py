@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 import napari_deblur as nd
 from napari_deblur.operators.grid import extended_shape
+from napari_deblur.operators.open_volume import OpenVolume
 from napari_deblur.operators.penalty import Penalty
-from napari_deblur.solvers.open_volume import OpenVolume
 
 
 def least_squares(image, psf, weight):
@@ -66,8 +66,9 @@ def test_single_precision_fits_the_frame_as_well_as_double(order, weight):
     seen = tuple(slice(0, size) for size in image.shape)
 
     def misfit(dtype):
-        scene = OpenVolume(image.astype(dtype), psf, Penalty(weight, order)).scene()
-        assert scene.shape == extended_shape(image.shape, psf.shape)
+        scene = OpenVolume(
+            image.astype(dtype), extended_shape(image.shape, psf.shape), psf, Penalty(weight, order)
+        ).scene()
         return np.std(nd.blur(scene, psf, boundary="periodic")[seen] - image)
 
     assert misfit(np.float32) < 1.1 * misfit(np.float64) + 1e-3 * image.std()

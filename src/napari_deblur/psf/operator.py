@@ -1,0 +1,11 @@
+"""The one place that picks the operator for a PSF."""
+
+from napari_deblur.backend.arrays import Region, Shape, lengths
+from napari_deblur.operators.base import Blur
+from napari_deblur.operators.convolution import Convolution
+from napari_deblur.psf.kernel import Psf
+
+
+def blur_of(psf: Psf, shape: Shape, window: Region) -> Blur:
+    """The blur of `window`, which lies in a plane or stack of `shape`. Nothing is allocated until it is used."""
+    return Convolution(psf.array, lengths(window))
