@@ -1,14 +1,11 @@
 """The default method: a blend of restorations, weighed on the image itself."""
 
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import BoolArray, FloatArray
-from napari_deblur.methods.auto.candidates import SUITS, restorations
-from napari_deblur.methods.auto.choosing import with_weights
+from napari_deblur.methods.auto.blending import blended
+from napari_deblur.methods.auto.candidates import SUITS
 from napari_deblur.methods.contract import Background, Noise, Restored, Saturation, Strength
 from napari_deblur.methods.preparation import prepared
 from napari_deblur.operators.base import Blur
@@ -63,24 +60,9 @@ def auto(
             saturation=saturation,
             calibration=calibration,
         )
-    region, choosing = ready.region, 0.05
-    tried: dict[str, FloatArray] = {}
-    if not ready.calibration.blend:
-        choosing = 2 / (2 + image.size / image[region].size)
-        with progress.stage(0.05, choosing, "Trying ways to restore it"):
-            sample = (blur.restrict(region), ready.measurement[region], ready.calibration, ready.background)
-            weighted, tried = with_weights(*sample, check_mismatch=noise is None)
-        ready = replace(ready, calibration=weighted)
-
-    frame, blend = Frame.around(image, psf, boundary), ready.calibration.blend
-    problem = ready.problem(frame)
-    reusable = tried and strength == 1 and frame.boundary == "unknown" and image.shape == image[region].shape
-    mixed = np.zeros(problem.blur.input_shape, np.float32)
-    with progress.stage(choosing, 1, "Restoring"):
-        for name, scene in tried.items() if reusable else restorations(problem, ready.background, blend, strength):
-            if name in blend:
-                mixed += blend[name] * scene
-    restored = frame.cropped(problem.picture(mixed))
+    frame = Frame.around(image, psf, boundary)
+    with progress.stage(0.05, 1):
+        restored, ready = blended(ready, frame, strength, check_mismatch=noise is None)
     if (factor := ready.calibration.intensity) not in (None, 1):
         restored = ready.background + factor * (restored - ready.background)
     return Restored(restored, ready.parameters(frame), _account(ready.calibration) | ready.diagnostics)
