@@ -159,11 +159,11 @@ def test_an_impossible_size_is_refused(tmp_path, name, true, claimed):
         io.read(tmp_path / name)
 
 
-@pytest.mark.parametrize(("name", "module"), [("a.czi", "bioio_czi"), ("a.ND2", "bioio_nd2"), ("a.edf", "fabio")])
+@pytest.mark.parametrize(("name", "module"), [("a.czi", "pylibCZIrw.czi"), ("a.ND2", "nd2"), ("a.edf", "fabio")])
 def test_a_missing_extra_says_what_to_install(tmp_path, monkeypatch, name, module):
     (tmp_path / name).write_bytes(b"anything")
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(DeblurError, match=r"pip install \"napari-deblur\[formats\]\""):
+    with pytest.raises(DeblurError, match=r'clone.*pip install "\.\[formats\]"'):
         io.read(tmp_path / name)
 
 

@@ -1,37 +1,28 @@
 """DICOM files and folders as images. Only numbers are taken from the header, so no identifier gets out."""
 
+import math
 import re
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import AnyArray
-from napari_deblur.errors import DeblurError, warn
+from napari_deblur.io import dicom_geometry
+from napari_deblur.io.detector_gaps import nontrivial
 from napari_deblur.io.dicom_frames import DicomFile
 from napari_deblur.io.formats import dicom_files
 from napari_deblur.io.image_data import ImageData, scene_name
 from napari_deblur.io.limits import LAZY_BYTES, check_memory
-from napari_deblur.io.reading import cause_of
-from napari_deblur.io.units import known, micrometres
+from napari_deblur.io.metadata import Fields, described
+from napari_deblur.io.reading import naming_member
+from napari_deblur.io.units import micrometres, seconds
 
-_PROJECTIONS = ("CR", "DX", "MG", "RF", "XA", "IO", "PX", "RG")
-_TIME_INCREMENTS = (0x0018_1063, 0x0018_1065)  # FrameTime and FrameTimeVector
 _IDENTIFIERS = ("PatientName", "PatientID", "OtherPatientIDs", "PatientBirthDate", "AccessionNumber")
-_GAP_TOLERANCE = 0.02
-
-
-class _Stacking(NamedTuple):
-    """How the frames of a series, in file order, make a stack."""
-
-    order: list[int]
-    sizes: dict[str, int]
-    step: float | None = None
+# Each slice's direction cosines and pixel size are rounded on their own.
+_SAME_GEOMETRY = 1e-3
 
 
 def read(path: Path, *, lazy: bool) -> list[ImageData]:
@@ -52,29 +43,25 @@ def read_series(paths: Sequence[Path], source: Path, *, lazy: bool) -> list[Imag
 
 def _series_in(paths: Sequence[Path]) -> list[list[DicomFile]]:
     """The files that stack with each other, in the order of their instance numbers."""
-    groups = defaultdict(list)
+    series: list[tuple[object, list[float], list[DicomFile]]] = []
     for path in paths:
         progress.report(0)
-        with _naming_slice(path, len(paths) > 1):
+        with naming_member(path, len(paths) > 1):
             file = DicomFile(path)
             if not file.is_image and len(paths) > 1 and _is_known_non_image(file):
                 continue
             file.check()
-            geometry = np.round(file.numbers("ImageOrientationPatient") + file.numbers("PixelSpacing"), 3)
-            kind = file.header.get("SeriesInstanceUID"), file.header.get("PhotometricInterpretation")
-            whole_stack = path if file.frames > 1 else None
-            groups[(*kind, whole_stack, file.frame_shape, *geometry)].append(file)
-    return [sorted(files, key=lambda file: file.numbers("InstanceNumber")) for files in groups.values()]
-
-
-@contextmanager
-def _naming_slice(path: Path, one_of_many: bool) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if one_of_many:
-            raise DeblurError(f"in {path.name}, {cause_of(error)}") from error
-        raise
+            sizes = [math.log(step) for step in file.numbers("PixelSpacing") if step > 0]
+            geometry = file.numbers("ImageOrientationPatient") + sizes
+            stated = file.header.get("SeriesInstanceUID"), file.header.get("PhotometricInterpretation")
+            kind = (*stated, path if file.frames > 1 else None, file.frame_shape, len(geometry))
+            for other, known_geometry, files in series:
+                if other == kind and np.allclose(geometry, known_geometry, rtol=0, atol=_SAME_GEOMETRY):
+                    files.append(file)
+                    break
+            else:
+                series.append((kind, geometry, [file]))
+    return [sorted(files, key=lambda file: file.numbers("InstanceNumber")) for _, _, files in series]
 
 
 def _is_known_non_image(file: DicomFile) -> bool:
@@ -98,98 +85,55 @@ def _letters(text: str) -> str:
 
 
 def _scene(files: Sequence[DicomFile], name: str, lazy: bool) -> ImageData:
-    first = files[0]
-    stacking = _stacking(files)
-    array = _frames(files, lazy)
-    if stacking.order != sorted(stacking.order):
-        array = array[stacking.order]
+    first, stacking = files[0], dicom_geometry.stacking(files)
     sizes = {letter: size for letter, size in stacking.sizes.items() if size > 1}
-    spacing = _pixel_spacing(first) | {"Z": micrometres(stacking.step, "mm") if "Z" in sizes else None}
-    centre, width = first.numbers("WindowCenter"), first.length("WindowWidth")
-    return ImageData(
-        array.reshape(*sizes.values(), *first.frame_shape),
+
+    def stacked(frames: AnyArray) -> AnyArray:
+        ordered = frames if stacking.order == sorted(stacking.order) else frames[stacking.order]
+        return ordered.reshape(*sizes.values(), *first.frame_shape)
+
+    values, mask = _frames(files, lazy)
+    image = ImageData(
+        stacked(values),
         "".join(sizes) + "YXS"[: len(first.frame_shape)],
-        known(spacing),
-        name,
-        optics=_optics(first),
+        name=name,
         inverted=first.header.get("PhotometricInterpretation") == "MONOCHROME1",
         unit="mm",
-        window=(centre[0] - width / 2, centre[0] + width / 2) if centre and width else None,
+        mask=None if mask is None else nontrivial(stacked(mask)),
+    )
+    return described(
+        image,
+        pixel_size=lambda: {"spacing": dicom_geometry.pixel_spacing(first) | {"Z": micrometres(stacking.step, "mm")}},
+        position=lambda: {"origin": stacking.origin},
+        time_step=lambda: {"time_step": seconds(first.length("FrameTime"), "ms")},
+        optics=lambda: {"optics": dicom_geometry.optics(first)},
+        window=lambda: _window(first),
     )
 
 
-def _frames(files: Sequence[DicomFile], lazy: bool) -> AnyArray:
-    """Every frame of every file along one axis."""
+def _window(file: DicomFile) -> Fields:
+    centre, width = file.numbers("WindowCenter"), file.length("WindowWidth")
+    return {"window": (centre[0] - width / 2, centre[0] + width / 2) if centre and width else None}
+
+
+def _frames(files: Sequence[DicomFile], lazy: bool) -> tuple[AnyArray, AnyArray | None]:
+    """Every frame of every file along one axis, and their mask if any file names a padding value."""
     size = max(file.frames for file in files) * int(np.prod(files[0].frame_shape)) * 4
     check_memory(size)
+    loaded: list[tuple[AnyArray, AnyArray]] = []
     if len(files) > 1 and (lazy or size * len(files) > LAZY_BYTES):
         import dask.array as da
         from dask.delayed import delayed
 
-        dtype = np.result_type(files[0].load().dtype, *[np.float32 for file in files if file.is_rescaled][:1])
-        pieces = [(delayed(file.load)().astype(dtype), (file.frames, *file.frame_shape)) for file in files]
-        return da.concatenate([da.from_delayed(piece, shape, dtype) for piece, shape in pieces])
-    loaded = []
-    for done, file in enumerate(files):
-        progress.report(done / len(files))
-        with _naming_slice(file.path, len(files) > 1):
-            loaded.append(file.load())
-    return np.concatenate(loaded) if len(loaded) > 1 else loaded[0]
-
-
-def _stacking(files: Sequence[DicomFile]) -> _Stacking:
-    """Frames in order along the normal of their plane. Several frames at every position are time points."""
-    first = files[0]
-    positions = [file.numbers("ImagePositionPatient", frame) for file in files for frame in range(file.frames)]
-    cosines = first.numbers("ImageOrientationPatient") or [1, 0, 0, 0, 1, 0]
-    count, as_stored = len(positions), list(range(len(positions)))
-    if len(cosines) == 6 and all(len(position) == 3 for position in positions):
-        depths = np.array(positions) @ np.cross(cosines[:3], cosines[3:])
-        _, starts, repeats = np.unique(depths.round(3), return_index=True, return_counts=True)
-        if len(starts) > 1:
-            order = np.argsort(depths.round(3), kind="stable")
-            if repeats.min() < repeats.max():
-                warn("Some DICOM slices share a position, so the slice spacing is left unknown.")
-                return _Stacking(order.tolist(), {"Z": count})
-            by_time = order.reshape(len(starts), -1).T
-            return _Stacking(by_time.ravel().tolist(), {"T": len(by_time), "Z": len(starts)}, _step(depths[starts]))
-    pointers = np.atleast_1d(first.header.get("FrameIncrementPointer") or [])
-    if first.header.get("Modality") in _PROJECTIONS or np.isin(pointers, _TIME_INCREMENTS).any():
-        return _Stacking(as_stored, {"T": count})
-    return _Stacking(as_stored, {"Z": count}, first.length("SpacingBetweenSlices") or first.length("SliceThickness"))
-
-
-def _step(depths: AnyArray) -> float:
-    gaps = np.diff(depths)
-    step = float(np.median(gaps))
-    if np.ptp(gaps) > _GAP_TOLERANCE * step + 0.01:
-        warn(
-            f"The DICOM slices lie from {gaps.min():.4g} to {gaps.max():.4g} mm apart, and {step:.4g} mm was taken. "
-            "Is a slice missing?"
-        )
-        return step
-    return float(gaps.mean())
-
-
-def _pixel_spacing(file: DicomFile) -> dict[str, float | None]:
-    for keyword in ("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing"):
-        steps = [micrometres(step, "mm") for step in file.numbers(keyword)]
-        if steps and all(steps):
-            return {"Y": steps[0], "X": steps[-1]}
-    return {}
-
-
-def _optics(file: DicomFile) -> tuple[dict[str, Any], ...]:
-    """The geometry of a radiograph. That of a CT scanner does not describe its reconstructed slices."""
-    if file.header.get("Modality") not in _PROJECTIONS:
-        return ()
-    detector, patient = file.length("DistanceSourceToDetector"), file.length("DistanceSourceToPatient")
-    magnification = file.length("EstimatedRadiographicMagnificationFactor")
-    magnification = magnification or (detector / patient if detector and patient else None)
-    optics = {
-        "model": "xray",
-        "focal_spot": micrometres(file.length("FocalSpots"), "mm"),
-        "magnification": magnification if magnification and magnification >= 1 else None,
-        "pixel_size": micrometres(file.length("ImagerPixelSpacing"), "mm"),
-    }
-    return (known(optics),)
+        dtype = np.result_type(files[0].load()[0].dtype, *[np.float32 for file in files if file.is_rescaled][:1])
+        for file in files:
+            (values, mask), shape = delayed(file.load, nout=2)(), (file.frames, *file.frame_shape)
+            loaded.append((da.from_delayed(values.astype(dtype), shape, dtype), da.from_delayed(mask, shape, bool)))
+    else:
+        for done, file in enumerate(files):
+            progress.report(done / len(files))
+            with naming_member(file.path, len(files) > 1):
+                loaded.append(file.load())
+    frames, masks = zip(*loaded, strict=True)
+    padded = any(file.padding for file in files)
+    return np.concatenate(frames) if len(frames) > 1 else frames[0], np.concatenate(masks) if padded else None

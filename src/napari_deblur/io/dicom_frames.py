@@ -76,7 +76,7 @@ class DicomFile:
             try:
                 if (value := holder.get(keyword)) not in (None, ""):
                     return [float(number) for number in np.atleast_1d(value)]
-            except ValueError:
+            except (TypeError, ValueError):
                 break
         return []
 
@@ -93,12 +93,30 @@ class DicomFile:
     def is_rescaled(self) -> bool:
         return any(self.rescale(frame) != (1, 0) for frame in range(self.frames))
 
-    def load(self) -> NDArray[Any]:
-        """All frames along a first axis, through the palette, the modality table or the slope and intercept."""
+    @property
+    def padding(self) -> tuple[float, float] | None:
+        """The range of stored values that mark pixels outside the scanned field, if the file names one."""
+        for kind in ("", "Float", "DoubleFloat") if len(self.frame_shape) == 2 else ():
+            if value := self.numbers(f"{kind}PixelPaddingValue"):
+                ends = value + self.numbers(f"{kind}PixelPaddingRangeLimit")
+                if not kind and self.header.get("PixelRepresentation") == 1:  # some state −2000 as 63536
+                    ends = [end - 2**16 * (end >= 2**15) for end in ends]
+                return min(ends), max(ends)
+        return None
+
+    def load(self) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        """All frames along a first axis in their physical values, and where they are not padding."""
         dataset = _dataset(self.path, pixels=True)
         if not any(keyword in dataset for keyword in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
             raise DeblurError("it is cut off or has no pixels")
         stored = pixel_array(dataset, decoding_plugin=plugin_for(dataset.file_meta.TransferSyntaxUID))
+        values = self._physical(stored, dataset)
+        if (padding := self.padding) is None:
+            return values, np.broadcast_to(True, values.shape)
+        return values, ((stored < padding[0]) | (stored > padding[1])).reshape(values.shape)
+
+    def _physical(self, stored: NDArray[Any], dataset: Dataset) -> NDArray[Any]:
+        """Through the palette, the modality table or the slope and intercept."""
         if self._has_palette:
             stored = apply_color_lut(stored, dataset)[..., :3]
         stored = stored.reshape(self.frames, *self.frame_shape)

@@ -1,6 +1,8 @@
 """Which format a path holds. The first bytes decide; the extension only speaks for formats with no signature."""
 
 import importlib
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -14,27 +16,39 @@ _SIGNATURES: tuple[tuple[int, bytes | tuple[bytes, ...], str], ...] = (
     (0, (b"\x89PNG", b"\xff\xd8\xff"), "pictures"),
     (0, b"\x93NUMPY", "npy"),
     (0, b"MATLAB ", "matlab"),
-    (0, (b"ZISRAWFILE", b"\xda\xce\xbe\x0a"), "microscopes"),
+    (0, b"ZISRAWFILE", "czi"),
+    (0, b"\xda\xce\xbe\x0a", "nd2"),
+    (0, b"\x89HDF\r\n", "hdf5"),
+    (344, b"n+1\0", "nifti"),
+    (4, b"n+2\0", "nifti"),
     (0, b"###CBF", "detectors"),
     (208, b"MAP ", "mrc"),
     # With no preamble, DICOM starts with the first element of its file or identification group.
     (0, (b"\x02\0\0\0UL", b"\x08\0\0\0\x04\0", b"\x08\0\0\0UL", b"\x08\0\x05\0", b"\x08\0\x08\0"), "dicom"),
 )
+# Too short to be believed of a file whose extension names another format.
+_DELTAVISION = (96, (b"\xa0\xc0", b"\xc0\xa0"))
 _SUFFIXES = {
     suffix: name
     for name, suffixes in {
-        "tiff": ".tif .tiff .btf .tf8 .lsm .stk",
+        "tiff": ".tif .tiff .btf .tf8 .lsm .stk .ome",
         "dicom": ".dcm .dicom .ima",
         "pictures": ".png .jpg .jpeg",
         "npy": ".npy",
         "matlab": ".mat",
-        "microscopes": ".czi .nd2 .lif .dv .r3d",
+        "czi": ".czi",
+        "nd2": ".nd2",
+        "lif": ".lif",
+        "deltavision": ".dv .r3d",
+        "hdf5": ".h5 .hdf5 .hdf .nxs .nx .ims",
+        "nifti": ".nii .nii.gz",
         "detectors": ".edf .cbf",
         "mrc": ".mrc .mrcs .map .rec",
         "text_kernel": ".txt .csv .tsv .dat",
     }.items()
     for suffix in suffixes.split()
 }
+RESULT_MARK = "_deblurred"
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
@@ -43,13 +57,31 @@ def format_of(path: Path) -> str | None:
     if path.is_dir():
         if path.suffix.lower() == ".zarr" or any((path / marker).exists() for marker in _ZARR_MARKERS):
             return "ome_zarr"
-        return "dicom" if any(dicom_files(path)) else None
+        return "dicom" if any(dicom_files(path)) else "tiff_slices" if numbered_tiffs(path) else None
     if not path.is_file():
         return None
     with path.open("rb") as file:
-        start = file.read(256)
+        start = file.read(512)
     signed = (name for offset, signature, name in _SIGNATURES if start.startswith(signature, offset))
-    return next(signed, _SUFFIXES.get(path.suffix.lower()))
+    named = _SUFFIXES.get("".join(path.suffixes[-2:]).lower()) or _SUFFIXES.get(path.suffix.lower())
+    if named in (None, "mrc") and start.startswith(_DELTAVISION[1], _DELTAVISION[0]):
+        named = "deltavision"
+    return next(signed, named)
+
+
+def split_dataset(path: Path) -> tuple[Path, str | None]:
+    """The file and the dataset in a name such as `scan.h5::/exchange/data`."""
+    file, mark, dataset = str(path).partition("::")
+    return (Path(file), dataset) if mark and not path.exists() else (path, None)
+
+
+def numbered_tiffs(folder: Path) -> list[list[Path]]:
+    """Each group of TIFF files directly in `folder` whose names differ only in numbers. Results are left out."""
+    groups = defaultdict(list)
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() in (".tif", ".tiff") and not path.name.startswith(".") and RESULT_MARK not in path.name:
+            groups[re.sub(r"\d+", "/", path.stem)].append(path)
+    return [files for pattern, files in groups.items() if "/" in pattern and len(files) > 1]
 
 
 def dicom_files(folder: Path) -> Iterator[Path]:
@@ -60,7 +92,7 @@ def dicom_files(folder: Path) -> Iterator[Path]:
 
 def _format_if_accessible(path: str | Path) -> str | None:
     try:
-        return format_of(Path(path).expanduser())
+        return format_of(split_dataset(Path(path).expanduser())[0])
     except OSError:
         return None
 
@@ -85,6 +117,9 @@ def from_extra(module: str, package: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise DeblurError(
-            f'this format needs {package}. Install it with: pip install "napari-deblur[formats]"'
-        ) from error
+        raise DeblurError(f"this format needs {package}. {install_hint('formats')}") from error
+
+
+def install_hint(extra: str) -> str:
+    """How to get an extra. The package is installed from a clone, as it is not on PyPI."""
+    return f'In your clone of napari-deblur, run: pip install ".[{extra}]"'

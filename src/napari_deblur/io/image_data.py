@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_deblur.backend.arrays import AnyArray, Shape, looks_like_colour
 from napari_deblur.errors import DeblurError
+from napari_deblur.io.text import encodable
 
 _WIDEST_SMALL_KERNEL = 7
 
@@ -82,6 +83,11 @@ class ImageData:
     companions: tuple[Path, ...] = field(default=(), repr=False)
 
     @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each axis, by letter."""
+        return dict(zip(self.axes, self.array.shape, strict=True))
+
+    @property
     def steps(self) -> tuple[float, ...] | None:
         """The spacing as `restore` takes it: of all spatial axes, else of Y and X, else None."""
         for wanted in ("ZYX", "YX"):
@@ -144,5 +150,5 @@ def guess_axes(shape: Shape, *, colour: bool | None = None) -> str:
 
 def scene_name(path: Path, scene: object = None) -> str:
     """The file's name without its extension, followed by the scene's if one is given."""
-    stem = re.sub(r"(\.ome)?\.[a-z]\w*$", "", path.name, flags=re.IGNORECASE) or path.name
-    return stem if scene is None else f"{stem} {scene}"
+    stem = re.sub(r"(\.companion\.ome|\.nii\.gz|(\.ome)?\.[a-z]\w*)$", "", path.name, flags=re.IGNORECASE) or path.name
+    return encodable(stem if scene is None else f"{stem} {scene}")

@@ -1,5 +1,8 @@
 """Pixels on disk as dask arrays that other processes can compute too."""
 
+import itertools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -7,36 +10,75 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.backend.arrays import AnyArray, Shape
+from napari_deblur import progress
+from napari_deblur.backend.arrays import AnyArray, Region, Shape
+from napari_deblur.io.limits import LAZY_BYTES
 
 _CHUNK_SIDE = 2048
 
 
 @dataclass(frozen=True)
-class RawPixels:
-    """Uncompressed pixels in a file. They are mapped afresh for each read, so that none stay in memory."""
-
+class _Pixels:
     path: Path
-    offset: int
     shape: Shape
     dtype: np.dtype[Any]
-    order: Literal["C", "F"] = "C"
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
+
+
+@dataclass(frozen=True)
+class RawPixels(_Pixels):
+    """Uncompressed pixels in a file. They are mapped afresh for each read, so that none stay in memory."""
+
+    offset: int
+    order: Literal["C", "F"] = "C"
 
     def __getitem__(self, region: Any) -> NDArray[Any]:
         mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
         return np.array(mapped[region], dtype=self.dtype.newbyteorder("="))
 
 
-def in_planes(source: AnyArray, axes: str) -> AnyArray:
-    """A dask array in chunks of at most one plane. `source` has a `path`, `shape` and `dtype`, and can be sliced."""
+@dataclass(frozen=True)
+class LibraryPixels(_Pixels):
+    """Pixels that a format's library reads: one call for each step along the first `outer` axes."""
+
+    outer: int
+    fetch: Callable[[tuple[int, ...], Region], NDArray[Any]]
+    """Gives a window on the other axes, at an index along the outer ones. It must pickle."""
+
+    def __getitem__(self, region: Any) -> NDArray[Any]:
+        items = () if region is Ellipsis else region if isinstance(region, tuple) else (region,)
+        picked = [
+            range(size)[item] for size, item in zip(self.shape, (*items, *[slice(None)] * self.ndim), strict=False)
+        ]
+        spans = [each if isinstance(each, range) else range(each, each + 1) for each in picked]
+        values = np.empty([len(span) for span in spans], self.dtype.newbyteorder("="))
+        if values.size:
+            outer, inner = spans[: self.outer], spans[self.outer :]
+            window = tuple(slice(min(span[0], span[-1]), max(span[0], span[-1]) + 1) for span in inner)
+            strides = tuple(slice(None, None, span.step) for span in inner)
+            for at, index in zip(np.ndindex(values.shape[: self.outer]), itertools.product(*outer), strict=True):
+                progress.checkpoint()
+                values[at] = self.fetch(index, window)[strides]
+        return values[tuple(slice(None) if isinstance(each, range) else 0 for each in picked)]
+
+
+def in_planes(source: AnyArray, axes: str, depth: int = 1) -> AnyArray:
+    """A dask array in chunks of `depth` planes. `source` has a `path`, `shape` and `dtype`, and can be sliced."""
     import dask.array as da
     from dask.base import tokenize
 
-    chunks = tuple(_CHUNK_SIDE if letter in "YX" else -1 if letter == "S" else 1 for letter in axes)
+    side = _CHUNK_SIDE if depth <= 8 else _CHUNK_SIDE // 4
+    chunks = tuple({"Z": depth, "Y": side, "X": side, "S": -1}.get(letter, 1) for letter in axes)
     meta = np.empty((0,) * len(axes), source.dtype.newbyteorder("="))
     name = f"read-{tokenize(source, source.path.stat().st_mtime_ns)}"
     return da.from_array(source, chunks=chunks, name=name, meta=meta, fancy=False)
+
+
+def pixels_of(source: RawPixels | LibraryPixels, axes: str, *, lazy: bool, depth: int = 1) -> AnyArray:
+    """The pixels in memory, or as a dask array if that is asked for or they are many."""
+    if lazy or math.prod(source.shape) * source.dtype.itemsize > LAZY_BYTES:
+        return in_planes(source, axes, depth)
+    return source[...]

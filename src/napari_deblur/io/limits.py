@@ -1,8 +1,12 @@
-"""What a header may claim, checked before anything is allocated."""
+"""What a header may claim and a disk can take, checked before anything is allocated."""
 
 import math
+import shutil
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import psutil
 
 from napari_deblur.errors import DeblurError
@@ -35,4 +39,21 @@ def check_memory(size: int) -> None:
         raise DeblurError(
             f"it needs {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free. "
             "Convert it to OME-TIFF or OME-Zarr, which are read piece by piece"
+        )
+
+
+def least_store_bytes(shape: Sequence[int], dtype: np.dtype[Any]) -> int:
+    """What a compressed store takes at best. The low bits of restored values do not compress."""
+    return math.prod(map(int, shape)) * dtype.itemsize // (2 if dtype.kind == "f" else 8)
+
+
+def check_disk(path: Path, size: int) -> None:
+    """Refuse to start on an output of `size` bytes that its disk has no room for."""
+    from dask.utils import format_bytes
+
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if size > (free := shutil.disk_usage(folder).free):
+        raise DeblurError(
+            f"Cannot write {path}: it needs at least {format_bytes(size)} of disk space, and {format_bytes(free)} "
+            "is free. Choose another disk, a smaller pixel type or a part of the image."
         )

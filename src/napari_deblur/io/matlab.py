@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.io import matlab
 
 from napari_deblur.backend.arrays import Shape
-from napari_deblur.io.formats import from_extra
+from napari_deblur.io.hdf5_access import opened
 from napari_deblur.io.image_data import ImageData, guess_axes, is_likely_colour, scene_name
 from napari_deblur.io.limits import check_claim, check_memory
 
@@ -37,7 +37,7 @@ def _classic_variables(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:
 
 
 def _hdf5_variables(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:
-    with from_extra("h5py", "h5py").File(path, "r") as file:
+    with opened(path) as file:
         for name, item in file.items():
             if _is_wanted(path, getattr(item, "shape", ()), item.attrs.get("MATLAB_class", b"").decode()):
                 yield name, item[()].T

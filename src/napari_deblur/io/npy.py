@@ -20,7 +20,7 @@ def read(path: Path, *, lazy: bool) -> list[ImageData]:
         raise DeblurError("it holds pickled Python objects, which are never loaded")
     axes = guess_axes(shape)
     if check_claim(shape, dtype.itemsize, path.stat().st_size - offset) > LAZY_BYTES or lazy:
-        array = in_planes(RawPixels(path.absolute(), offset, shape, dtype, "F" if fortran else "C"), axes)
+        array = in_planes(RawPixels(path.absolute(), shape, dtype, offset, "F" if fortran else "C"), axes)
     else:
         array = np.load(path, allow_pickle=False)
     return [ImageData(array, axes, name=scene_name(path))]

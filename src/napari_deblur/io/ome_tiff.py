@@ -16,7 +16,7 @@ from napari_deblur import progress
 from napari_deblur.backend.arrays import AnyArray, Shape
 from napari_deblur.backend.scheduler import compute
 from napari_deblur.errors import DeblurError
-from napari_deblur.io import ome_xml
+from napari_deblur.io import ome_document
 from napari_deblur.io.export import converted
 from napari_deblur.io.image_data import ImageData
 
@@ -39,7 +39,7 @@ def write(path: Path, image: ImageData, dtype: np.dtype[Any]) -> int:
         bigtiff=array.size * dtype.itemsize + pages * _PAGE_HEADER_BYTES > _CLASSIC_TIFF_BYTES,
         photometric="rgb" if samples in (3, 4) else "minisblack",
         planarconfig="contig" if samples > 1 else None,
-        description=ome_xml.document(image, axes, dtype),
+        description=ome_document.document(image, axes, dtype),
         metadata=None,
         returnoffset=True,
         **_resolution(image),

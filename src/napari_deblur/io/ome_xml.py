@@ -1,22 +1,20 @@
-"""OME-XML: what it says of an image, and the document that describes one of ours."""
+"""What OME-XML says of an image.
+
+It is read attribute by attribute: ome-types, which writes it, refuses a whole document for one invalid value.
+"""
 
 import json
-import re
-from dataclasses import replace
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element
 
-import numpy as np
-
+from napari_deblur.io import metadata, own_fields
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.io.optics import airy_units, immersion_index, model_for, nanometres
-from napari_deblur.io.units import known, micrometres, positive, shown_unit
+from napari_deblur.io.metadata import Fields, hex_color, typical_step
+from napari_deblur.io.optics import airy_units, immersion_index, is_transmitted, model_for, nanometres
+from napari_deblur.io.units import converted_to, finite, known, micrometres, positive, seconds, shown_unit
 
-_SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
-_NAMESPACE = "napari-deblur"
-_PIXEL_TYPES = {"float32": "float", "float64": "double"}
-_WAVELENGTHS = {"wavelength": "EmissionWavelength", "excitation": "ExcitationWavelength"}
-_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+NAMESPACE = "napari-deblur"
+NO_UNIT = "reference frame"
 _ABSENT = Element("absent")
 
 
@@ -27,100 +25,121 @@ def _child(parent: Element, tag: str) -> Element:
 def claimed_shapes(ome: Element) -> list[list[int]]:
     """The size of each image, as TCZYX."""
     return [
-        [int(pixels.get(f"Size{letter}", 1)) for letter in "TCZYX"] for pixels in ome.iterfind("{*}Image/{*}Pixels")
+        [int(positive(pixels.get(f"Size{letter}")) or 1) for letter in "TCZYX"]
+        for pixels in ome.iterfind("{*}Image/{*}Pixels")
     ]
 
 
-def described(image: ImageData, ome: Element, index: int) -> ImageData:
-    """`image` with the spacing, channels, optics and record that `ome` gives its image number `index`."""
-    element = ome.findall("{*}Image")[index]
+def stored_images(ome: Element) -> list[Element]:
+    """The images whose pixels are in TIFF files."""
+    return [image for image in ome.iterfind("{*}Image") if image.find("{*}Pixels/{*}TiffData") is not None]
+
+
+def described(image: ImageData, ome: Element, element: Element) -> ImageData:
+    """`image` with all that `ome` says of the `Image` that is `element`."""
     pixels = _child(element, "Pixels")
-    spacing = {
-        letter: micrometres(pixels.get(f"PhysicalSize{letter}"), pixels.get(f"PhysicalSize{letter}Unit", "um"))
-        for letter in "ZYX"
-        if letter in image.axes
-    }
-    names = tuple(channel.get("Name", "") for channel in pixels.iterfind("{*}Channel"))
-    image = replace(
+    image = metadata.described(
         image,
-        spacing=known(spacing),
-        unit=shown_unit(pixels.get("PhysicalSizeXUnit")),
-        channel_names=names if any(names) else (),
-        optics=optics_of(ome, index),
+        pixel_size=lambda: _spacing(pixels),
+        position=lambda: _position(element, pixels),
+        time_step=lambda: _time_step(pixels),
+        channel_names=lambda: _channels(pixels),
+        optics=lambda: optics(ome, element),
     )
-    notes = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{_NAMESPACE}']/{{*}}Value")
-    return _annotated(image, json.loads(notes)) if notes else image
+    notes = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{NAMESPACE}']/{{*}}Value")
+    return metadata.described(image, record=lambda: _annotated(image, json.loads(notes))) if notes else image
 
 
-def optics_of(ome: Element, index: int) -> tuple[dict[str, Any], ...]:
-    """The optics of each channel of image number `index`, or none if nothing is said of them."""
-    element = ome.findall("{*}Image")[index]
-    settings = _child(element, "ObjectiveSettings")
+def _spacing(pixels: Element) -> Fields:
+    stated = {each: (pixels.get(f"PhysicalSize{each}"), pixels.get(f"PhysicalSize{each}Unit", "um")) for each in "ZYX"}
+    return {
+        "spacing": known({letter: micrometres(*step) for letter, step in stated.items()}) or None,
+        "unitless_spacing": {each: positive(step) for each, (step, unit) in stated.items() if not micrometres(1, unit)},
+        "unit": shown_unit(pixels.get("PhysicalSizeXUnit")) if pixels.get("PhysicalSizeX") else None,
+    }
+
+
+def _planes(pixels: Element, *first: str) -> list[Element]:
+    """The planes at the first step of each of the axes `first`."""
+    return [
+        plane for plane in pixels.iterfind("{*}Plane") if all(plane.get(f"The{each}", "0") == "0" for each in first)
+    ]
+
+
+def _position(image: Element, pixels: Element) -> Fields:
+    """Of the first plane, else of the stage label. One with no unit counts in that of the pixel size."""
+    plane, label, origin = next(iter(_planes(pixels, *"ZCT")), _ABSENT), _child(image, "StageLabel"), {}
+    for letter in "ZYX":
+        holder, key = (plane, f"Position{letter}") if f"Position{letter}" in plane.attrib else (label, letter)
+        unit = holder.get(f"{key}Unit", NO_UNIT)
+        origin[letter] = converted_to("um", holder.get(key), unit) if micrometres(1, unit) else finite(holder.get(key))
+    return {"origin": known(origin) or None}
+
+
+def _time_step(pixels: Element) -> Fields:
+    stated = seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    stamps = (converted_to("s", each.get("DeltaT"), each.get("DeltaTUnit", "s")) for each in _planes(pixels, *"ZC"))
+    return {"time_step": stated or typical_step(sorted(stamp for stamp in stamps if stamp is not None))}
+
+
+def _channels(pixels: Element) -> Fields:
+    """A colour is RGBA in a signed integer."""
+    channels = pixels.findall("{*}Channel")
+    names, colors = [each.get("Name") for each in channels], [finite(each.get("Color")) for each in channels]
+    return {
+        "channel_names": names if any(names) else None,
+        "channel_colors": [None if each is None else hex_color(f"{int(each) >> 8 & 0xFFFFFF:06x}") for each in colors],
+    }
+
+
+def optics(ome: Element, image: Element) -> Fields:
+    """The optics of each channel of one `Image`."""
+    settings = _child(image, "ObjectiveSettings")
     objectives = {each.get("ID"): each for each in ome.iterfind("{*}Instrument/{*}Objective")}
     only = next(iter(objectives.values())) if len(objectives) == 1 else _ABSENT
     objective = objectives.get(settings.get("ID"), only)
     lens = {
         "na": positive(objective.get("LensNA")),
-        "immersion_index": immersion_index(settings.get("RefractiveIndex"), objective.get("Immersion")),
+        "immersion_index": immersion_index(settings.get("RefractiveIndex"), settings.get("Medium"))
+        or immersion_index(None, objective.get("Immersion")),
     }
-    channels = []
-    for channel in _child(element, "Pixels").iterfind("{*}Channel"):
-        optics = lens | {
-            name: nanometres(channel.get(key), channel.get(f"{key}Unit", "nm")) for name, key in _WAVELENGTHS.items()
-        }
-        pinhole = micrometres(channel.get("PinholeSize"), channel.get("PinholeSizeUnit", "um"))
-        size = airy_units(pinhole, positive(objective.get("NominalMagnification")), optics["na"], optics["wavelength"])
-        channels.append(known(optics | {"pinhole": size, "model": model_for(channel.get("AcquisitionMode"))}))
-    return tuple(channels) if any(channels) else ()
+    magnification = positive(objective.get("NominalMagnification"))
+    channels = [_channel_optics(each, lens, magnification) for each in image.iterfind("{*}Pixels/{*}Channel")]
+    unknown = any(each["pinhole_diameter"] and not each["pinhole"] for each in channels)
+    note = (
+        "The file gives the pinhole's physical diameter, but not the magnification inside the scan head, "
+        "so its size in Airy units is unknown. Type it if it was not 1."
+    )
+    return {"optics": channels or [lens], "notes": [note] * unknown}
 
 
-def _annotated(image: ImageData, notes: dict[str, Any]) -> ImageData:
+def _channel_optics(channel: Element, lens: dict[str, Any], magnification: float | None) -> dict[str, Any]:
+    def wavelength(key: str) -> float | None:
+        return nanometres(channel.get(key), channel.get(f"{key}Unit", "nm"))
+
+    mode, emission = channel.get("AcquisitionMode"), wavelength("EmissionWavelength")
+    diameter = micrometres(channel.get("PinholeSize"), channel.get("PinholeSizeUnit", "um"))
+    return lens | {
+        "wavelength": emission,
+        "excitation": wavelength("ExcitationWavelength"),
+        # A spinning disk lies in the objective's own image. A scan head magnifies further, by its maker's factor.
+        "pinhole": airy_units(diameter, magnification, lens["na"], emission)
+        if mode == "SpinningDiskConfocal"
+        else None,
+        "pinhole_diameter": None if model_for(mode) == "widefield" else diameter,
+        "model": model_for(mode),
+        "transmitted": is_transmitted(mode, channel.get("IlluminationType"), channel.get("ContrastMethod")),
+    }
+
+
+def _annotated(image: ImageData, notes: dict[str, Any]) -> Fields:
     """`image` as it was before it was saved, from what OME has no field for."""
-    sizes = dict(zip(image.axes, image.array.shape, strict=True))
-    stored = notes["stored_axes"]
+    sizes, stored, fields = image.sizes, notes["stored_axes"], dict(own_fields.unpacked(notes))
     # Another program may have kept the annotation while it changed the image.
     if set(image.axes) <= set(stored) | set("YX") and all(sizes[a] == 1 for a in sizes if a not in stored):
         order = sorted(range(len(sizes)), key=lambda axis: stored.find(image.axes[axis]))
         array = image.array.transpose(order).reshape([sizes.get(letter, 1) for letter in stored])
-        image = replace(image, array=array, axes=notes["axes"])
-    return replace(
-        image,
-        optics=tuple(notes["optics"]),
-        inverted=notes["inverted"],
-        window=tuple(notes["window"]) if notes["window"] else None,
-        record=notes["record"],
-    )
-
-
-def document(image: ImageData, stored_axes: str, dtype: np.dtype[Any]) -> str:
-    """The OME-XML of `image`, whose axes go by `stored_axes` and whose planes are in TCZ order. It is ASCII."""
-    sizes = dict.fromkeys("TCZYXS", 1) | dict(zip(stored_axes, image.array.shape, strict=True))
-    ome = Element("OME", xmlns=_SCHEMA, Creator=_NAMESPACE)
-    element = SubElement(ome, "Image", ID="Image:0", Name=_NOT_XML.sub(" ", image.name))
-    pixels = SubElement(element, "Pixels", ID="Pixels:0", DimensionOrder="XYZCT", BigEndian="false")
-    pixels.set("Type", _PIXEL_TYPES.get(dtype.name, dtype.name))
-    pixels.set("Interleaved", str(sizes["S"] > 1).lower())
-    for letter in "XYZCT":
-        pixels.set(f"Size{letter}", str(sizes[letter] * (sizes["S"] if letter == "C" else 1)))
-        if letter in "XYZ" and letter in image.spacing:
-            pixels.set(f"PhysicalSize{letter}", str(image.spacing[letter] / (micrometres(1, image.unit) or 1)))
-            pixels.set(f"PhysicalSize{letter}Unit", image.unit.replace("u", "µ"))
-    for index in range(sizes["C"]):
-        channel = SubElement(pixels, "Channel", ID=f"Channel:0:{index}", SamplesPerPixel=str(sizes["S"]))
-        if index < len(image.channel_names):
-            channel.set("Name", _NOT_XML.sub(" ", image.channel_names[index]))
-        optics = image.optics[index] if index < len(image.optics) else {}
-        channel.attrib.update({key: str(optics[name]) for name, key in _WAVELENGTHS.items() if optics.get(name)})
-    SubElement(pixels, "TiffData", IFD="0", PlaneCount=str(sizes["T"] * sizes["C"] * sizes["Z"]))
-
-    notes = {name: getattr(image, name) for name in ("axes", "optics", "inverted", "window", "record")}
-    SubElement(element, "AnnotationRef", ID="Annotation:0")
-    annotations = SubElement(ome, "StructuredAnnotations")
-    comment = SubElement(annotations, "CommentAnnotation", ID="Annotation:0", Namespace=_NAMESPACE)
-    SubElement(comment, "Value").text = json.dumps(notes | {"stored_axes": stored_axes}, default=_plain)
-    return f'<?xml version="1.0" encoding="UTF-8"?>{tostring(ome).decode()}'
-
-
-def _plain(value: Any) -> Any:
-    """A numpy number or array as JSON can hold it."""
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+        fields |= {"array": array, "axes": notes["axes"]}
+    if len(fields.get("optics", ())) not in (0, 1, sizes.get("C", 1)):
+        del fields["optics"]
+    return fields

@@ -1,8 +1,9 @@
-"""OME-Zarr 0.4 and 0.5, read lazily and written block by block."""
+"""OME-Zarr, read lazily and written block by block."""
 
 import itertools
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import dask.array as da
 import numpy as np
@@ -14,9 +15,11 @@ from napari_deblur import progress
 from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.backend.scheduler import compute
 from napari_deblur.errors import DeblurError
-from napari_deblur.io import zarr_metadata
+from napari_deblur.io import metadata, ome_xml
 from napari_deblur.io.export import stored_dtype, warn_of_clipping
 from napari_deblur.io.image_data import ImageData, guess_axes, scene_name
+from napari_deblur.io.limits import check_disk, least_store_bytes
+from napari_deblur.io.zarr_description import described_image, level_paths, ome_part
 from napari_deblur.io.zarr_draft import Draft, check_target, drafting
 from napari_deblur.io.zarr_pyramid import block_regions
 
@@ -28,24 +31,35 @@ def read_zarr(path: Path) -> list[ImageData]:
     node = zarr.open(path.absolute(), mode="r")
     if isinstance(node, zarr.Array):
         return [ImageData(_lazy(node), guess_axes(node.shape), name=scene_name(path))]
-    ome = zarr_metadata.ome_part(node.attrs.asdict())
+    ome = ome_part(node.attrs.asdict())
     if "multiscales" in ome:
         return [_image(node, scene_name(path))]
     if "plate" in ome:
         raise DeblurError(f"it is a whole plate. Name one well, such as {path / ome['plate']['wells'][0]['path']}")
     members = sorted(node.groups(), key=lambda member: (len(member[0]), member[0]))
-    images = [(key, group) for key, group in members if "multiscales" in zarr_metadata.ome_part(group.attrs.asdict())]
+    images = [(key, group) for key, group in members if "multiscales" in ome_part(group.attrs.asdict())]
     if not images:
         raise DeblurError("it describes no OME-Zarr image, so it is unfinished or holds something else")
-    return [_image(group, scene_name(path, key if len(images) > 1 else None)) for key, group in images]
+    scenes = {key: _image(group, scene_name(path, key if len(images) > 1 else None)) for key, group in images}
+    return [_with_optics(scene, path / "OME" / "METADATA.ome.xml", key) for key, scene in scenes.items()]
+
+
+def _with_optics(image: ImageData, xml: Path, key: str) -> ImageData:
+    """bioformats2raw keeps in OME-XML what OME-Zarr has no field for."""
+
+    def optics() -> metadata.Fields:
+        ome = ElementTree.fromstring(xml.read_bytes())
+        return ome_xml.optics(ome, ome.findall("{*}Image")[int(key)])
+
+    return metadata.described(image, optics=optics) if xml.is_file() else image
 
 
 def _image(group: Any, name: str) -> ImageData:
     attrs = group.attrs.asdict()
-    paths = [dataset.path for dataset in zarr_metadata.multiscale_of(attrs).datasets]
+    paths = level_paths(attrs)
     if absent := [path for path in paths if path not in group]:
         raise DeblurError(f"its resolution level {absent[0]!r} is missing")
-    return zarr_metadata.described_image(attrs, [_lazy(group[path]) for path in paths], name)
+    return described_image(attrs, [_lazy(group[path]) for path in paths], name)
 
 
 def _lazy(array: AnyArray) -> AnyArray:
@@ -65,6 +79,7 @@ def write_zarr(
     path = Path(path).expanduser()
     check_target(path, overwrite=overwrite)
     stored, array = stored_dtype(image.array.dtype, dtype), image.array
+    check_disk(path, least_store_bytes(array.shape, stored))
     lazy = isinstance(array, da.Array)
     block_shape = array.chunksize if lazy else tuple(_BLOCK.get(letter, 1) for letter in image.axes.upper())
     with drafting(path, image.axes, tuple(array.shape), block_shape, stored, version) as draft:

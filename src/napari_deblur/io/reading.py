@@ -7,12 +7,13 @@ from pathlib import Path
 
 from napari_deblur import progress
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.formats import format_module, format_of
+from napari_deblur.io.formats import format_module, format_of, split_dataset
 from napari_deblur.io.image_data import ImageData, stacked
+from napari_deblur.io.metadata import consistent
 
 
-def read(path: str | Path, *, lazy: bool = False) -> list[ImageData]:
-    """Read an image file, a folder of DICOM slices or an OME-Zarr store.
+def read(path: str | Path, *, lazy: bool = False, dataset: str | None = None) -> list[ImageData]:
+    """Read an image file, a folder of DICOM or numbered TIFF slices, or an OME-Zarr store.
 
     Parameters
     ----------
@@ -21,15 +22,17 @@ def read(path: str | Path, *, lazy: bool = False) -> list[ImageData]:
     lazy
         Give dask arrays that read on demand, where the format allows. Images of over 512 MiB come that
         way in any case.
+    dataset
+        The one to read from an HDF5 file. A path such as `scan.h5::/exchange/data` names it too.
 
     Returns
     -------
     list of ImageData
         One for each scene, series or variable in the file.
     """
-    path = Path(path).expanduser()
+    path, inside = split_dataset(Path(path).expanduser())
     with _naming_failure(path):
-        return [_checked(scene) for scene in _scenes(path, lazy)]
+        return [_checked(scene) for scene in _scenes(path, lazy, dataset or inside)]
 
 
 def read_stack(paths: Sequence[Path]) -> list[ImageData]:
@@ -51,7 +54,20 @@ def _naming_failure(path: Path) -> Iterator[None]:
         raise DeblurError(f"Cannot read {path}: {cause_of(error)}.") from error
 
 
-def _scenes(path: Path, lazy: bool) -> list[ImageData]:
+@contextmanager
+def naming_member(path: Path, one_of_many: bool = True) -> Iterator[None]:
+    """Say which file of a folder failed."""
+    try:
+        yield
+    except progress.Cancelled:
+        raise
+    except Exception as error:
+        if one_of_many:
+            raise DeblurError(f"in {path.name}, {cause_of(error)}") from error
+        raise
+
+
+def _scenes(path: Path, lazy: bool, dataset: str | None) -> list[ImageData]:
     if not path.exists():
         raise DeblurError("there is no such file")
     if path.is_file() and path.stat().st_size == 0:
@@ -59,12 +75,15 @@ def _scenes(path: Path, lazy: bool) -> list[ImageData]:
     name = format_of(path)
     if name is None:
         raise DeblurError(
-            "the folder is neither a DICOM series nor an OME-Zarr store"
+            "the folder is neither a DICOM series, numbered TIFF slices nor an OME-Zarr store"
             if path.is_dir()
-            else "it is not TIFF, DICOM, CZI, ND2, LIF, DeltaVision, EDF, CBF, MRC, PNG, JPEG, .npy, .mat or text"
+            else "it is not TIFF, DICOM, CZI, ND2, LIF, DeltaVision, Imaris, HDF5, NIfTI, EDF, CBF, MRC, PNG, JPEG, "
+            ".npy, .mat or text"
         )
-    module = format_module(name)
-    scenes: list[ImageData] = module.read_zarr(path) if name == "ome_zarr" else module.read(path, lazy=lazy)
+    if dataset is not None and name != "hdf5":
+        raise DeblurError(f"only an HDF5 file has datasets. To choose {dataset!r} among its images, name it as a scene")
+    module, named = format_module(name), {} if dataset is None else {"dataset": dataset}
+    scenes: list[ImageData] = module.read_zarr(path) if name == "ome_zarr" else module.read(path, lazy=lazy, **named)
     if not scenes:
         raise DeblurError("it holds no image")
     return scenes
@@ -75,7 +94,7 @@ def _checked(scene: ImageData) -> ImageData:
         raise DeblurError(f"it holds values of type {scene.array.dtype}, not real numbers")
     if not scene.array.dtype.isnative:
         scene = replace(scene, array=scene.array.astype(scene.array.dtype.newbyteorder("=")))
-    return scene
+    return consistent(scene)
 
 
 def cause_of(error: Exception) -> str:

@@ -1,6 +1,5 @@
 """Kernels typed or saved as text. What could be read in two ways is refused, with the line that shows it."""
 
-import codecs
 import csv
 import math
 import re
@@ -12,12 +11,9 @@ import numpy as np
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.image_data import ImageData, scene_name
+from napari_deblur.io.text import decoded
 
 _LARGEST_TEXT = 1 << 24
-_BYTE_ORDER_MARKS = {
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-}
 _LOOKALIKES = str.maketrans("−–“”{}\xa0\u202f\u2009", '--""[]   ', "\ufeff\u200b\x1a")
 _LOOKALIKES |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
 _COMMENT = re.compile(r"^\s*(%|//|```).*|#(?![A-Z/]{3}).*")  # but not a spreadsheet's #DIV/0! or #N/A
@@ -43,20 +39,7 @@ class _Row(NamedTuple):
 def read(path: Path, *, lazy: bool) -> list[ImageData]:
     if path.stat().st_size > _LARGEST_TEXT:
         raise DeblurError(f"a kernel as text may take up to {_LARGEST_TEXT >> 20} MiB. Save it as TIFF or .npy")
-    return [ImageData(parse_kernel(_decoded(path.read_bytes())), "YX", name=scene_name(path))]
-
-
-def _decoded(data: bytes) -> str:
-    """Digits are the same in every one-byte code page, so only a title can suffer from a wrong guess."""
-    encoding = next((name for marks, name in _BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
-    if encoding is None and b"\0" in data:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise DeblurError("it is not text") from None
-        return data.decode("cp1252", errors="replace")
+    return [ImageData(parse_kernel(decoded(path.read_bytes())), "YX", name=scene_name(path))]
 
 
 def parse_kernel(text: str) -> FloatArray:

@@ -1,5 +1,6 @@
 """TIFF input: plain, ImageJ, OME and the other kinds that tifffile knows."""
 
+import glob
 import logging
 import re
 import threading
@@ -7,46 +8,111 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
 from napari_deblur.backend.arrays import AnyArray
-from napari_deblur.errors import DeblurError
-from napari_deblur.io import ome_xml
+from napari_deblur.errors import DeblurError, warn
+from napari_deblur.io import ome_sets, ome_xml, tiff_metadata
 from napari_deblur.io.image_data import ImageData, is_likely_colour, scene_name
 from napari_deblur.io.limits import LAZY_BYTES, check_claim
 from napari_deblur.io.tiff_lazy import lazy_level
-from napari_deblur.io.units import known, micrometres, shown_unit
 
 # tifffile logs these and then carries on with fewer planes, or with blank ones.
 _DAMAGE = re.compile(
     r"invalid (page )?offset|corrupted|is missing \d+|failed to read|index out of range|expected \d+ segments"
 )
-_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
-# Programs write these when they know no pixel size.
-_PLACEHOLDER_DPI = (1, 72, 96, 100, 150, 300, 600)
-_FINEST_RADIOGRAPH_DPI = 1300
 _UNNAMED_AXES = "IQ"
 
 
 def read(path: Path, *, lazy: bool) -> list[ImageData]:
-    with _refusing_damage() as check, tifffile.TiffFile(path) as file:
-        ome = _ome_of(file)
+    path = path.absolute()
+    with _refusing_damage() as check:
+        entry, options, ome, companions = _opening(path)
+        try:
+            return _scenes(path, entry, options, ome, companions, lazy, check)
+        except (KeyError, ValueError) as error:
+            if ome is None or isinstance(error, DeblurError):
+                raise
+        scenes = _scenes(path, entry, {"is_ome": False}, None, companions, lazy, check)
+    _warn_of_plain_reading(path, "its OME-XML does not fit its pixels")
+    return scenes
+
+
+def _warn_of_plain_reading(path: Path, cause: str) -> None:
+    warn(f"{path.name} is read as a plain TIFF, as {cause}. Check its axes: channels and times may have become z.")
+
+
+def _opening(path: Path) -> tuple[Path, dict[str, Any], ElementTree.Element | None, list[Path]]:
+    """The TIFF file to open and how, the OME-XML that describes it, and the files of its set."""
+    entry = ome_sets.first_member(path) if ome_sets.is_companion(path) else path
+    holder, xml = path, ome_sets.xml_in(path)
+    if not xml:
+        return entry, {}, None, []
+    try:
+        ome = ElementTree.fromstring(xml)
+        if (other := ome_sets.described_by(path, ome)) is not None:
+            holder = other
+            ome = ElementTree.fromstring(xml := ome_sets.xml_in(holder))
+    except (ElementTree.ParseError, OSError) as error:
+        fault = "missing" if isinstance(error, OSError) else "not valid XML"
+        _warn_of_plain_reading(path, f"its description{'' if holder == path else f' in {holder.name}'} is {fault}")
+        return entry, {"is_ome": False}, None, []
+    files = [file for file in dict.fromkeys([holder, entry, *ome_sets.members(holder, ome)]) if file.is_file()]
+    for shape in ome_xml.claimed_shapes(ome):  # before tifffile makes a list of all the planes that are claimed
+        check_claim(shape, 1, sum(file.stat().st_size for file in files), compressed=True)
+    if holder == entry:
+        return entry, {}, ome, files
+    # tifffile takes the file that it opens for the one whose UUID heads the description.
+    return (
+        (entry, {"omexml": xml[: xml.rindex("OME>") + 4]}, ome, files)
+        if ome_sets.is_companion(holder)
+        else (holder, {}, ome, files)
+    )
+
+
+def _scenes(
+    path: Path,
+    entry: Path,
+    options: dict[str, Any],
+    ome: ElementTree.Element | None,
+    companions: list[Path],
+    lazy: bool,
+    check: Callable[[], None],
+) -> list[ImageData]:
+    scenes: list[ImageData] = []
+    with tifffile.TiffFile(entry, **options) as file:
         all_series = file.series
         check()
-        # Thumbnails are no scenes.
-        wanted = [i for i, series in enumerate(all_series) if i == 0 or not series.keyframe.is_reduced]
-        scenes = []
-        for index in wanted:
-            name = scene_name(path, index + 1 if len(wanted) > 1 else None)
-            scene = replace(_scene(file, index, lazy), name=name)
-            if ome is not None and all_series[index].kind == "ome":
-                scene = ome_xml.described(scene, ome, index)
-            scenes.append(scene)
+        for index, series in enumerate(all_series):
+            if index and series.keyframe.is_reduced:  # a thumbnail
+                continue
+            image = tiff_metadata.described(_pixels(file, index, lazy, options), file, series.keyframe)
+            parts = _positions(image) if series.kind == "mmstack" else [image]
+            if series.kind == "mmstack" and series.is_multifile:
+                companions = sorted(entry.parent.glob(f"{glob.escape(entry.name.split('_MMStack')[0])}_MMStack*.tif"))
+            for part in parts:
+                elements = [] if ome is None else ome_xml.stored_images(ome)[len(scenes) :]
+                if ome is not None and elements and series.kind in ("ome", "mmstack"):
+                    part = ome_xml.described(part, ome, elements[0])
+                scenes.append(tiff_metadata.with_gaps(part, series.keyframe))
         check()
-    return scenes
+    others = tuple(each for each in companions if each != path)
+    return [
+        replace(scene, name=scene_name(path, number if len(scenes) > 1 else None), companions=others)
+        for number, scene in enumerate(scenes, 1)
+    ]
+
+
+def _positions(image: ImageData) -> list[ImageData]:
+    """Each of Micro-Manager's stage positions, which tifffile gives as an axis."""
+    if "R" not in image.axes:
+        return [image]
+    before, axes = (slice(None),) * image.axes.index("R"), image.axes.replace("R", "")
+    return [replace(image, array=image.array[(*before, at)], axes=axes, origin={}) for at in range(image.sizes["R"])]
 
 
 @contextmanager
@@ -74,41 +140,22 @@ def _refusing_damage() -> Iterator[Callable[[], None]]:
         logger.setLevel(level)
 
 
-def _ome_of(file: tifffile.TiffFile) -> ElementTree.Element | None:
-    """The file's OME-XML, once its sizes are known to be possible: tifffile makes a list of all planes claimed."""
-    if not file.ome_metadata:
-        return None
-    ome = ElementTree.fromstring(file.ome_metadata)
-    files = len({uuid.text for uuid in ome.iterfind(".//{*}UUID")}) or 1
-    for shape in ome_xml.claimed_shapes(ome):
-        check_claim(shape, 1, files * file.filehandle.size, compressed=True)
-    return ome
-
-
-def _scene(file: tifffile.TiffFile, index: int, lazy: bool) -> ImageData:
+def _pixels(file: tifffile.TiffFile, index: int, lazy: bool, options: dict[str, Any]) -> ImageData:
     series = file.series[index]
     page = series.keyframe
     if not series.is_multifile:
-        _check_whole(series, file.filehandle.size)
+        _check_whole(series, page.parent.filehandle.size)
     arrays: list[AnyArray]
     if lazy or series.nbytes > LAZY_BYTES:
-        arrays = [lazy_level(file, index, level) for level in range(len(series.levels))]
+        arrays = [lazy_level(file, index, level, options) for level in range(len(series.levels))]
     else:
         arrays = [level.asarray() for level in series.levels]
     axes = _axes_of(file, series)
     if "S" in axes:
         arrays = [np.moveaxis(array, axes.index("S"), -1) for array in arrays]
         axes = axes.replace("S", "") + "S"
-    spacing, unit = _spacing_of(file, page)
-    return ImageData(
-        arrays[0],
-        axes,
-        {letter: step for letter, step in known(spacing).items() if letter in axes},
-        channel_names=_channel_names(file, axes, arrays[0]),
-        inverted=page.photometric == tifffile.PHOTOMETRIC.MINISWHITE,
-        levels=tuple(arrays[1:]),
-        unit=shown_unit(unit),
-    )
+    inverted = page.photometric == tifffile.PHOTOMETRIC.MINISWHITE
+    return ImageData(arrays[0], axes, inverted=inverted, levels=tuple(arrays[1:]))
 
 
 def _check_whole(series: tifffile.TiffPageSeries, file_bytes: int) -> None:
@@ -136,30 +183,3 @@ def _axes_of(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> str:
         axes = "Q" * (len(axes) - 2) + "YX"
     free = (letter for letter in "ZTCABDEFG" if letter not in axes)
     return "".join(next(free) if letter in _UNNAMED_AXES else letter for letter in reversed(axes))[::-1]
-
-
-def _spacing_of(file: tifffile.TiffFile, page: tifffile.TiffPage) -> tuple[dict[str, float | None], str | None]:
-    """The steps in micrometres, and the unit that the file states them in."""
-    if lsm := file.lsm_metadata:
-        return {letter: micrometres(lsm.get(f"VoxelSize{letter}"), "m") for letter in "ZYX"}, "um"
-    densities = dict(zip("XY", page.resolution, strict=True))
-    steps = {letter: 1 / density for letter, density in densities.items() if density}
-    stated = file.imagej_metadata or (file.shaped_metadata or [{}])[0]
-    if (unit := stated.get("unit")) and micrometres(1, str(unit)):
-        # ImageJ leaves out a z step of exactly one unit.
-        steps["Z"] = stated.get("spacing", 1 if file.is_imagej and "slices" in stated else 0)
-        units = {letter: str(stated.get(f"{letter.lower()}unit", unit)) for letter in steps}
-        return {letter: micrometres(step, units[letter]) for letter, step in steps.items()}, str(unit)
-    unit = _RESOLUTION_UNITS.get(page.resolutionunit)
-    dpi = densities["X"] * 25_400 / (micrometres(1, unit) or 1)
-    if unit is None or densities["X"] == 1 or round(dpi) in _PLACEHOLDER_DPI:
-        return {}, None
-    spacing = {letter: micrometres(step, unit) for letter, step in steps.items()}
-    return spacing, "mm" if dpi < _FINEST_RADIOGRAPH_DPI else "um"
-
-
-def _channel_names(file: tifffile.TiffFile, axes: str, array: AnyArray) -> tuple[str, ...]:
-    """ImageJ's slice labels, where there is just one for each channel."""
-    labels = (file.imagej_metadata or {}).get("Labels")
-    named = "C" in axes and isinstance(labels, list) and len(labels) == array.shape[axes.index("C")]
-    return tuple(labels) if named and labels else ()

@@ -1,5 +1,6 @@
 """`write`: an image to the format that the extension names."""
 
+import math
 from pathlib import Path
 
 from numpy.typing import DTypeLike
@@ -10,6 +11,7 @@ from napari_deblur.io.atomic import replacing
 from napari_deblur.io.export import stored_dtype, warn_of_clipping
 from napari_deblur.io.formats import format_module
 from napari_deblur.io.image_data import ImageData
+from napari_deblur.io.limits import check_disk
 
 _WRITERS = {".tif": "ome_tiff", ".tiff": "ome_tiff", ".png": "pictures"}
 
@@ -38,6 +40,8 @@ def write(path: str | Path, image_data: ImageData, *, overwrite: bool = False, d
         return
     if suffix not in _WRITERS:
         raise DeblurError(f"Cannot write {path}: its name must end in .ome.tif, .ome.zarr or .png.")
+    if suffix != ".png":
+        check_disk(path, math.prod(image_data.array.shape) * stored.itemsize)
     with replacing(path, overwrite=overwrite) as temporary:
         clipped = format_module(_WRITERS[suffix]).write(temporary, image_data, stored)
     warn_of_clipping(clipped, stored)

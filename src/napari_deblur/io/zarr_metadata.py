@@ -1,22 +1,21 @@
-"""OME-Zarr's description of an image, in versions 0.4 and 0.5."""
+"""The OME-Zarr description of an image that is saved, in versions 0.4 and 0.5."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-import pydantic
 from yaozarrs import v04, v05
 
-from napari_deblur.backend.arrays import AnyArray, Shape
+from napari_deblur.backend.arrays import Shape
 from napari_deblur.errors import DeblurError
+from napari_deblur.io import own_fields
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.io.json_values import plain
-from napari_deblur.io.units import micrometres, shown_unit
+from napari_deblur.io.metadata import hex_color
+from napari_deblur.io.text import encodable
 
 ZARR_FORMATS: Mapping[str, Any] = {"0.4": 2, "0.5": 3}
+AXIS_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
+OWN_KEY = "napari_deblur"
 _ORDER = "TCZYX"
-_TYPES = {"T": "time", "C": "channel"}
-_OWN_KEY = "napari_deblur"
 _COLOURS = ("0000FF", "00FF00", "FF0000", "FF00FF", "00FFFF", "FFFF00")
 
 
@@ -39,12 +38,10 @@ def attributes(
 ) -> dict[str, Any]:
     """A group's attributes, for levels binned by `factors` and channels whose values span `ranges`."""
     letters, _ = stored_axes(image.axes)
-    unit, per_unit = ("millimeter", 1e3) if image.unit == "mm" else ("micrometer", 1.0)
-    steps = [image.spacing[letter] / per_unit if letter in image.spacing else 1.0 for letter in letters]
+    units, steps, starts = zip(*(_along(image, letter) for letter in letters), strict=True)
     axes = [
-        {"name": letter.lower(), "type": _TYPES.get(letter, "space")}
-        | ({"unit": unit} if letter in image.spacing else {})
-        for letter in letters
+        {"name": letter.lower(), "type": AXIS_TYPES[letter]} | ({"unit": unit} if unit else {})
+        for letter, unit in zip(letters, units, strict=True)
     ]
     datasets = [
         {
@@ -54,97 +51,46 @@ def attributes(
                 # The centre of a binned pixel lies among those of the pixels that it covers.
                 {
                     "type": "translation",
-                    "translation": [s * (by - 1) / 2 for s, by in zip(steps, binning, strict=True)],
+                    "translation": [at + s * (by - 1) / 2 for at, s, by in zip(starts, steps, binning, strict=True)],
                 },
             ],
         }
         for level, binning in enumerate(factors)
     ]
-    multiscale = {"name": image.name, "axes": axes, "datasets": datasets, "type": "mean"}
-    content = {"multiscales": [multiscale], "omero": {"channels": _channels(image, ranges)}}
-    model = (v04 if version == "0.4" else v05).Image.model_validate(content)
+    multiscale = {"name": encodable(image.name), "axes": axes, "datasets": datasets, "type": "mean"}
+    channels, filled = _channels(image, ranges)
+    model = (v04 if version == "0.4" else v05).Image.model_validate(
+        {"multiscales": [multiscale], "omero": {"channels": channels}}
+    )
     described: dict[str, Any] = model.model_dump(mode="json", exclude_none=True)
-    own = {name: getattr(image, name) for name in ("axes", "optics", "inverted", "window", "record")}
-    return (described if version == "0.4" else {"ome": described}) | {_OWN_KEY: plain(own)}
+    off_axes = {letter: float(start) for letter, start in image.origin.items() if letter not in image.axes}
+    own = own_fields.packed(image) | {"filled_colors": filled, "origin_off_axes": off_axes}
+    return (described if version == "0.4" else {"ome": described}) | {OWN_KEY: own}
 
 
-def _channels(image: ImageData, ranges: Sequence[tuple[float, float]]) -> list[dict[str, Any]]:
-    colours = ["FFFFFF"] if len(ranges) == 1 else [*_COLOURS[2::-1], "FFFFFF"] if "S" in image.axes else _COLOURS
-    return [
+def _along(image: ImageData, letter: str) -> tuple[str | None, float, float]:
+    """The unit of one axis, and its step and start in that unit."""
+    start = image.origin.get(letter, 0.0) if letter in image.axes else 0.0
+    if letter == "T" and image.time_step:
+        return "second", image.time_step, start
+    if letter in image.spacing:
+        unit, per_unit = ("millimeter", 1e3) if image.unit == "mm" else ("micrometer", 1.0)
+        return unit, image.spacing[letter] / per_unit, start / per_unit
+    return None, image.unitless_spacing.get(letter, 1.0), start
+
+
+def _channels(image: ImageData, ranges: Sequence[tuple[float, float]]) -> tuple[list[dict[str, Any]], dict[str, str]]:
+    """How to show each channel, and by their numbers the colours that `image` left open."""
+    usual = ["FFFFFF"] if len(ranges) == 1 else [*_COLOURS[2::-1], "FFFFFF"] if "S" in image.axes else _COLOURS
+    own = {at: stated[1:].upper() for at, color in enumerate(image.channel_colors) if (stated := hex_color(color))}
+    filled = {str(at): usual[at % len(usual)] for at in range(len(ranges)) if at not in own}
+    channels = [
         {
-            "label": image.channel_names[channel] if channel < len(image.channel_names) else None,
-            "color": colours[channel % len(colours)],
+            "label": encodable(image.channel_names[at]) if at < len(image.channel_names) else None,
+            "color": own.get(at) or filled[str(at)],
             "window": {"min": low, "start": low, "end": high, "max": high},
             "active": True,
         }
-        for channel, (low, high) in enumerate(ranges)
+        for at, (low, high) in enumerate(ranges)
     ]
-
-
-def ome_part(attrs: Mapping[str, Any]) -> Mapping[str, Any]:
-    """What a group's attributes say by the OME-Zarr standard: 0.5 has it under one key."""
-    part: Mapping[str, Any] = attrs.get("ome", attrs)
-    return part
-
-
-def multiscale_of(attrs: Mapping[str, Any]) -> Any:
-    """The first pyramid that a group describes, validated."""
-    entry = dict(ome_part(attrs)["multiscales"][0])
-    version = str(entry.pop("version", None) or ome_part(attrs).get("version", "0.4"))
-    if version not in ZARR_FORMATS:
-        raise DeblurError(f"it is OME-Zarr {version}, and only {' and '.join(ZARR_FORMATS)} are read")
-    # Units are left out of the check: many stores spell them in their own way.
-    entry["axes"] = [{"name": axis["name"], "type": _axis_type(axis)} for axis in entry["axes"]]
-    try:
-        return (v04 if version == "0.4" else v05).Multiscale.model_validate(entry)
-    except pydantic.ValidationError as error:
-        raise DeblurError(f"its OME-Zarr description is invalid: {error.errors()[0]['msg']}") from error
-
-
-def _axis_type(axis: Mapping[str, Any]) -> str:
-    letter = str(axis["name"]).upper()
-    return str(axis.get("type") or ("space" if letter in ("Z", "Y", "X") else _TYPES.get(letter, "other")))
-
-
-def described_image(attrs: Mapping[str, Any], levels: Sequence[AnyArray], name: str) -> ImageData:
-    """The image whose pyramid is `levels`, with all that the group's attributes say of it."""
-    multiscale, ome = multiscale_of(attrs), ome_part(attrs)
-    letters = _letters(multiscale.axes)
-    if len(letters) != levels[0].ndim:
-        raise DeblurError(f"it names {len(letters)} axes for an array of shape {levels[0].shape}")
-    scale = multiscale.datasets[0].coordinateTransformations[0].scale
-    common = multiscale.coordinateTransformations[0].scale if multiscale.coordinateTransformations else [1] * len(scale)
-    units = [axis.get("unit") for axis in ome["multiscales"][0]["axes"]]
-    steps = {letter: micrometres(a * b, unit) for letter, a, b, unit in zip(letters, scale, common, units, strict=True)}
-    labels = [channel.get("label") for channel in ome.get("omero", {}).get("channels", [])]
-    named = "C" in letters and len(labels) == levels[0].shape[letters.index("C")] and all(labels)
-    image = ImageData(
-        levels[0],
-        letters,
-        {letter: step for letter, step in steps.items() if step and letter in "ZYX"},
-        name,
-        channel_names=tuple(map(str, labels)) if named else (),
-        levels=tuple(levels[1:]),
-        unit=shown_unit(units[-1]),
-    )
-    return _with_own(image, attrs[_OWN_KEY]) if _OWN_KEY in attrs else image
-
-
-def _letters(axes: Sequence[Any]) -> str:
-    spatial = [axis.name.upper() for axis in axes if axis.type == "space"]
-    if not set(spatial) <= set("ZYX") or len(set(spatial)) < len(spatial):
-        spatial = list("ZYX"[-len(spatial) :])
-    return "".join({"time": "T", "channel": "C"}.get(axis.type, "Q") for axis in axes[: -len(spatial)]) + "".join(
-        spatial
-    )
-
-
-def _with_own(image: ImageData, own: Mapping[str, Any]) -> ImageData:
-    """`image` with what only this package stores, and its axes as they were before it was stored."""
-    letters, order = stored_axes(own["axes"])
-    if letters == image.axes:
-        back = [order.index(axis) for axis in range(len(order))]
-        array, *levels = (level.transpose(back) for level in (image.array, *image.levels))
-        image = replace(image, array=array, axes=own["axes"], levels=tuple(levels))
-    window = tuple(own["window"]) if own["window"] else None
-    return replace(image, optics=tuple(own["optics"]), inverted=own["inverted"], window=window, record=own["record"])
+    return channels, filled

@@ -11,10 +11,9 @@ from pathlib import Path
 
 from napari_deblur import io
 from napari_deblur.errors import DeblurError, collecting_warnings
-from napari_deblur.io.formats import dicom_files, format_of
+from napari_deblur.io.formats import RESULT_MARK, dicom_files, format_of
 from napari_deblur.io.image_data import scene_name
 
-_MARK = "_deblurred"
 _OUTPUT_SUFFIXES = (".tif", ".tiff", ".zarr", ".png")
 
 
@@ -33,7 +32,7 @@ class Item:
         if self.extension is None:
             return self.target
         return self.target.with_name(
-            f"{self.target.name}{'' if scene is None else f'_{scene}'}{_MARK}.{self.extension}"
+            f"{self.target.name}{'' if scene is None else f'_{scene}'}{RESULT_MARK}.{self.extension}"
         )
 
 
@@ -91,7 +90,7 @@ def _without_outputs(sources: Sequence[Path]) -> list[Path]:
     names = {name for source in sources for name in _names(source)}
 
     def is_output(source: Path) -> bool:
-        made = scene_name(source).removesuffix(_MARK)
+        made = scene_name(source).removesuffix(RESULT_MARK)
         return made != scene_name(source) and bool({made, re.sub(r"_\d+$", "", made)} & names)
 
     return [source for source in sources if not is_output(source)]
@@ -105,15 +104,20 @@ def _images_in(path: Path, excluded: Collection[Path]) -> Iterator[Path]:
     members = [
         member
         for member in sorted(path.iterdir())
-        if not member.name.startswith(".") and f"{_MARK}." not in member.name and member.resolve() not in excluded
+        if not member.name.startswith(".") and f"{RESULT_MARK}." not in member.name and member.resolve() not in excluded
     ]
-    images = [member for member in members if io.can_read(member) and not member.name.endswith(".partial")]
+    images = [member for member in members if _is_image(member)]
     if not images:
         raise DeblurError(f"There is no image in the folder {path}.")
     if _is_series(path):
         slices = set(dicom_files(path))
         images = [path, *(image for image in images if image not in slices)]
     yield from images
+
+
+def _is_image(member: Path) -> bool:
+    """Numbered TIFF files are separate images, unless they are asked for as slices."""
+    return io.can_read(member) and not member.name.endswith(".partial") and format_of(member) != "tiff_slices"
 
 
 def _is_series(folder: Path) -> bool:
