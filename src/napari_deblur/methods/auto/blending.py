@@ -1,6 +1,6 @@
 """The candidates weighed on a sample of the image, and then blended on all of it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,12 +8,36 @@ from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray, lengths
 from napari_deblur.methods.auto.candidates import restorations
 from napari_deblur.methods.auto.choosing import with_weights
+from napari_deblur.methods.auto.effort import Effort
 from napari_deblur.methods.preparation import Prepared
 from napari_deblur.solvers.frame import Frame
+from napari_deblur.solvers.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """The blended scene of a `problem`. `ready` has the shares in its calibration."""
+
+    ready: Prepared
+    frame: Frame
+    problem: Problem
+    scene: FloatArray
+
+    def picture(self) -> FloatArray:
+        return self.frame.cropped(self.problem.picture(self.scene))
+
+    def predicted(self) -> FloatArray:
+        """The image that the scene would give without noise, in image units."""
+        return self.frame.cropped(self.problem.in_image_units(self.problem.blur.forward(self.scene)))
 
 
 def blended(ready: Prepared, frame: Frame, strength: float, *, check_mismatch: bool) -> tuple[FloatArray, Prepared]:
-    """The picture, and `ready` with the blend in its calibration."""
+    made = blend_of(ready, frame, strength, "usual", check_mismatch=check_mismatch)
+    return made.picture(), made.ready
+
+
+def blend_of(ready: Prepared, frame: Frame, strength: float, effort: Effort, *, check_mismatch: bool) -> Blend:
+    """The candidates blended by the shares in `ready`'s calibration, which are chosen first if it has none."""
     image, region, choosing = ready.measurement.data, ready.region, 0.0
     tried: dict[str, FloatArray] = {}
     if not ready.calibration.blend:
@@ -30,4 +54,4 @@ def blended(ready: Prepared, frame: Frame, strength: float, *, check_mismatch: b
         for name, scene in tried.items() if reusable else restorations(problem, ready.background, blend, strength):
             if name in blend:
                 mixed += blend[name] * scene
-    return frame.cropped(problem.picture(mixed)), ready
+    return Blend(ready, frame, problem, mixed)
