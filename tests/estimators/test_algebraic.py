@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from gcd_examples import APPENDIX_SCENE, ROW_KERNEL, SQUARE_KERNEL, degraded, picture
+from gcd_examples import APPENDIX_ROWS, APPENDIX_SCENE, ROW_KERNEL, SQUARE_KERNEL, degraded, picture
+from registries import own_registry  # noqa: F401
 from scipy import signal
 from skimage import data
 
@@ -29,11 +30,67 @@ def test_example_1(solver):
     psf = assert_found(degraded(picture(97, 115), ROW_KERNEL), "gcd", ROW_KERNEL, 1e-4, solver=solver)
     assert psf.parameters["direction"] == "horizontal"
     assert psf.diagnostics["confidence"] == 1
+    assert psf.diagnostics["solver"] == solver.replace("auto", "generalized-sylvester")
 
 
 @pytest.mark.parametrize("solver", nd.available("gcd"))
 def test_example_2(solver):
     assert_found(degraded(picture(43, 59), SQUARE_KERNEL), "vhd", SQUARE_KERNEL, 1e-4, solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["auto", "matrix-pencil", "sylvester-qr"])
+@pytest.mark.parametrize(
+    ("method", "shape", "kernel"), [("gcd", (97, 115), ROW_KERNEL), ("vhd", (43, 59), SQUARE_KERNEL)]
+)
+def test_the_examples_as_published(solver, method, shape, kernel):
+    psf = assert_found(degraded(picture(*shape), kernel), method, kernel, 2e-4, solver=solver, as_published=True)
+    assert psf.diagnostics["solver"] == solver.replace("auto", "matrix-pencil")
+    assert "caution" not in psf.diagnostics
+
+
+def test_vhd_as_published_gives_the_digits_of_the_appendix():
+    image = degraded(APPENDIX_SCENE, SQUARE_KERNEL)
+    image[[0, -1]] = APPENDIX_ROWS
+    psf = nd.estimate_psf(image, "vhd", as_published=True, tolerance=1e-3, corner_weight=0.110740742)
+    np.testing.assert_allclose(psf.array[[0, 2]], [[0.110740742, 0.111097327117, 0.110688204308]] * 2, atol=1e-10)
+    with pytest.raises(nd.DeblurError, match="tolerance 1e-09"):
+        nd.estimate_psf(image, "vhd", as_published=True, tolerance=1e-9)
+
+
+@pytest.mark.parametrize("centre", [3, 9])
+def test_vhd_as_published_finds_the_scale_that_it_is_not_given(centre):
+    kernel = np.array([[1, 1.5, 1], [1.2, centre, 1.2], [1, 1.5, 1]]) / (9.4 + centre)
+    assert_found(degraded(picture(40, 50), kernel, 0), "vhd", kernel, 1e-8, as_published=True)
+
+
+@pytest.mark.parametrize(("method", "kernel"), [("gcd", ROW_KERNEL), ("vhd", SQUARE_KERNEL)])
+def test_a_solver_that_finds_nothing_gets_no_credit(method, kernel):
+    nd.register("gcd", "one")(lambda polynomials: np.ones(1))
+    image = degraded(picture(43, 59), kernel)
+    assert nd.estimate_psf(image, method, solver="one").diagnostics["solver"] == "dark-rim"
+    with pytest.raises(nd.DeblurError, match="share no"):
+        nd.estimate_psf(image, method, solver="one", as_published=True)
+
+
+def test_a_plugged_in_solver_gets_its_options_and_the_tolerance():
+    calls = []
+
+    @nd.register("gcd", "mine")
+    def mine(polynomials, *, tolerance: float | None = None, label: str = ""):
+        calls.append((label, tolerance * image.max() / polynomials.max()))
+        return ROW_KERNEL
+
+    image = degraded(picture(43, 59), ROW_KERNEL)
+    options = {"solver": "mine:label=a", "tolerance": 0.01, "direction": "horizontal", "as_published": True}
+    assert assert_found(image, "gcd", ROW_KERNEL, 1e-12, **options).diagnostics["solver"] == "mine"
+    assert calls == [("a", pytest.approx(0.01, rel=0.5))]
+
+
+@pytest.mark.parametrize(("noise", "atol"), [(0.1, 1e-3), (1, 5e-3), (10, 3e-2)])
+@pytest.mark.parametrize(("method", "kernel"), [("gcd", ROW_KERNEL), ("vhd", SQUARE_KERNEL)])
+def test_a_tolerance_lets_more_noise_pass(method, kernel, noise, atol):
+    psf = assert_found(degraded(picture(97, 115), kernel, noise), method, kernel, atol, tolerance=noise)
+    assert noise < 10 or "caution" in psf.diagnostics
 
 
 def test_the_appendix():

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from gcd_examples import APPENDIX_ROWS, APPENDIX_SINGULAR_VALUES, ROW_KERNEL, SQUARE_KERNEL, degraded, picture
@@ -7,8 +9,10 @@ from scipy import linalg
 
 import napari_deblur as nd
 from napari_deblur.linalg.division import Division
+from napari_deblur.linalg.matrix_pencil import minors_gram
 from napari_deblur.linalg.sylvester import sylvester_matrix
 from napari_deblur.linalg.sylvester_qr import triangular_factor
+from napari_deblur.linalg.sylvester_sweep import swept_factor
 
 SOLVERS = ["auto", "sylvester-qr", "matrix-pencil", "generalized-sylvester"]
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
@@ -34,6 +38,43 @@ def test_the_appendix_has_its_twelve_singular_values():
 def test_the_appendix_gives_the_edge_of_its_kernel(solver, tolerance):
     found = gcd(APPENDIX_ROWS, solver, tolerance=tolerance)
     np.testing.assert_allclose(found / found.sum(), SQUARE_KERNEL[0] / SQUARE_KERNEL[0].sum(), atol=1e-3)
+
+
+def test_magcd_as_published_gives_the_digits_of_the_appendix():
+    found = gcd(APPENDIX_ROWS, "matrix-pencil:as_published=true,tolerance=1e-3") * SQUARE_KERNEL[0, 0]
+    np.testing.assert_allclose(found, [0.110740742, 0.111097327117126, 0.110688204308170], rtol=0, atol=1e-10)
+    values = np.sqrt(np.linalg.eigvalsh(minors_gram(linalg.svd(sylvester_matrix(APPENDIX_ROWS))[2][-2:].T)))
+    np.testing.assert_allclose(values, [0.003021007759667, 0.003302816278459, 1.581189085948278], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 4])
+def test_the_pencil_sums_over_every_minor(degree):
+    basis = np.random.default_rng(degree).normal(size=(9, degree))
+    points = np.arange(degree + 1.0)
+    minors = [
+        np.polyfit(points, [np.linalg.det((s * basis[:-1] - basis[1:])[list(rows)]) for s in points], degree)[::-1]
+        for rows in itertools.combinations(range(8), degree)
+    ]
+    np.testing.assert_allclose(minors_gram(basis), np.transpose(minors) @ minors, atol=1e-7)
+
+
+def test_the_pencil_is_used_for_many_polynomials_too():
+    polynomials = np.array(multiples([1, 0.5, 0.8], 5, 6, noise=0.05))
+    gram = minors_gram(linalg.svd(sylvester_matrix(polynomials))[2][-2:].T)
+    expected = np.linalg.eigh(gram).eigenvectors[:, -1]
+    np.testing.assert_allclose(gcd(polynomials, "matrix-pencil", 2, as_published=True), expected / expected[0])
+
+
+def test_msgcd_as_published_is_the_last_row_of_a_qr():
+    factor = np.linalg.qr(sylvester_matrix(APPENDIX_ROWS), "r")
+    np.testing.assert_allclose(np.abs(swept_factor(APPENDIX_ROWS, 0)), np.abs(factor), atol=1e-9)
+    np.testing.assert_allclose(gcd(APPENDIX_ROWS, "sylvester-qr", as_published=True), factor[-3, -3:] / factor[-3, -3])
+
+
+@pytest.mark.parametrize("solver", ["sylvester-qr", "matrix-pencil"])
+@pytest.mark.parametrize(("tolerance", "length"), [(1e-3, 3), (1e-6, 1)])
+def test_as_published_the_tolerance_sets_the_degree(solver, tolerance, length):
+    assert len(gcd(APPENDIX_ROWS, solver, tolerance=tolerance, as_published=True)) == length
 
 
 @each_solver

@@ -55,6 +55,30 @@ def test_a_fast_transform_inverts_a_symmetric_blur_exactly(boundary, transform, 
     np.testing.assert_allclose(blur_matrix(psf, IMAGE.shape, boundary) @ result.image.ravel(), IMAGE.ravel())
 
 
+@pytest.mark.parametrize(
+    ("boundary", "solver"),
+    [("periodic", "fft"), ("half-sample", "dct"), ("whole-sample", "dct"), ("antireflective", "dst")],
+)
+@pytest.mark.parametrize("near", [20, 60])
+def test_below_full_rank_a_fast_transform_truncates_the_eigensystem(boundary, solver, near):
+    psf = np.array([[0, 1, 1.3, 1, 0], [1, 2, 9, 2, 1], [0, 1, 1.3, 1, 0]]) / 21.6
+    values, vectors = np.linalg.eig(blur_matrix(psf, IMAGE.shape, boundary))
+    order = np.argsort(-np.abs(values))
+    rank = near + 1 + int(np.argmax(-np.diff(np.abs(values[order]))[near : near + 10]))
+    kept = order[:rank]
+    expected = vectors[:, kept] @ (np.linalg.solve(vectors, IMAGE.ravel())[kept] / values[kept])
+    result = restore(IMAGE, psf, boundary=boundary, rank=rank)
+    np.testing.assert_allclose(result.image.ravel(), expected.real, atol=1e-7)
+    assert result.diagnostics["solver"] == solver
+    assert "eigenvalues" in result.diagnostics["summary"]
+
+
+def test_the_default_reports_the_fft_and_no_terms(scene):
+    result = restore(scene, COMET)
+    assert (result.diagnostics["solver"], result.parameters["terms"]) == ("fft", None)
+    assert "Kronecker" not in result.diagnostics["summary"]
+
+
 def test_gcv_and_the_discrepancy_rule_match_their_definitions(scene):
     psf, sigma = np.asarray(nd.make_psf("gaussian:sigma=1.2,1.7")), 0.01
     matrix = blur_matrix(psf, (22, 25), "zero")
@@ -109,6 +133,7 @@ def test_a_blur_that_the_approximation_cannot_hold_is_said_so(scene):
     problem = scenes.with_read_noise(scene, scenes.blurs()["motion"], 0.001)
     result = restore(problem.blurred, problem.psf, boundary="whole-sample")
     assert "'unknown'" in result.diagnostics["caution"]
+    assert result.diagnostics["rank_chosen_by"] == "wiener-guard"
     assert problem.gain(result.image) > -3
     assert "more terms" in restore(problem.blurred, problem.psf, terms=1).diagnostics["caution"]
 

@@ -36,8 +36,52 @@ def test_every_solver_gives_the_damped_formula(solver, damping, penalty):
         return np.linalg.pinv(np.vstack([matrix, np.sqrt(damping) * penalised]))[:, :size]
 
     expected = framed(inverse(DOWN, 9) @ IMAGE @ inverse(ACROSS, 12).T, PSF, IMAGE.shape, "unknown")
-    restored = restore(IMAGE, PSF, regularization=damping, penalty=penalty, solver=solver).image
-    np.testing.assert_allclose(restored, expected, atol=1e-9)
+    result = restore(IMAGE, PSF, regularization=damping, penalty=penalty, solver=solver)
+    np.testing.assert_allclose(result.image, expected, atol=1e-9)
+    assert result.diagnostics["solver"] == solver.replace("auto", "banded" if damping else "block-partitioning")
+
+
+@pytest.mark.parametrize(("damping", "penalty"), [(0, "gradient"), (0.02, "gradient"), (0.02, "identity")])
+def test_a_right_inverse_that_is_not_the_pseudoinverse_shows(damping, penalty):
+    @nd.register("pinv", "triangular")
+    def triangular(h, m):
+        matrix = linalg.convolution_matrix(h[::-1], m + len(h) - 1, "valid")
+        return np.pad(np.linalg.inv(matrix[:, -m:]), [(len(h) - 1, 0), (0, 0)])
+
+    wrong, right = (
+        restore(IMAGE, PSF, regularization=damping, penalty=penalty, solver=s) for s in ("triangular", "svd")
+    )
+    assert np.abs(wrong.image - right.image).max() > 0.01
+
+
+@pytest.mark.parametrize(
+    ("psf", "solver"),
+    [
+        (np.ones((5, 7)), "block-partitioning"),
+        ("gaussian:sigma=1", "banded"),
+        (np.outer(np.ones(3), DOWN), "block-partitioning, banded"),
+    ],
+)
+def test_without_damping_auto_partitions_where_that_is_stable(psf, solver):
+    image = np.random.default_rng(0).random((80, 80))
+    result = restore(nd.blur(image, psf), psf, regularization=0)
+    assert result.diagnostics["solver"] == solver
+
+
+def test_damping_holds_its_accuracy_on_an_ill_conditioned_blur():
+    image = np.random.default_rng(0).random((120, 4))
+    psf = np.exp(-(np.arange(-12, 13)[:, None] ** 2) / 18)
+    dense, banded = (restore(image, psf, regularization=0.01, solver=s).image for s in ("svd", "banded"))
+    np.testing.assert_allclose(dense, banded, atol=1e-7)
+
+
+def test_a_kernel_saved_in_8_bits_is_taken_with_a_note():
+    exact = np.asarray(nd.make_psf("gaussian:sigma=2"))
+    problem = scenes.with_read_noise(scenes.planes()["coins"][:100, :100], exact, 0.003)
+    rounded, ideal = (restore(problem.blurred, psf) for psf in (np.round(255 * exact / exact.max()), exact))
+    assert problem.gain(rounded.image) > problem.gain(ideal.image) - 0.1
+    assert any("nearest separable" in note for note in rounded.diagnostics["notes"])
+    assert not any("separable" in note for note in ideal.diagnostics["notes"])
 
 
 def test_a_registered_solver_is_offered_and_runs_once_for_a_whole_stack():

@@ -8,17 +8,53 @@ import numpy as np
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators.regions import informative_plane
+from napari_deblur.linalg.gcd import solved_gcd
 from napari_deblur.linalg.sylvester_qr import LONGEST_STRUCTURED
+from napari_deblur.options import Range, Unit, write_spec
 from napari_deblur.psf.kernel import Psf
-from napari_deblur.registry import solvers
+from napari_deblur.registry import configured, solvers
 
 Solver: TypeAlias = Annotated[str, solvers("gcd")]
+LongestSide: TypeAlias = Annotated[int | None, Range(2), Unit("px")]
+ImageTolerance: TypeAlias = Annotated[float | None, Range(0), Unit("image units")]
 
 # Remainders, as shares of the image's level. A wrong kernel leaves about 1e-2.
 EXACT = 1e-7
 NEARLY_EXACT = 3e-4
 
 HIGHEST_RIM_MISFIT = 0.1
+
+FROM_RIM = "dark-rim"
+"""Stands for the solver where the kernel came from the image's rim, and no GCD gave it."""
+
+
+@dataclass(frozen=True)
+class GcdSolver:
+    """The solver that the user chose, as `name:option=value`, with what the estimator's options ask of it."""
+
+    text: str
+    tolerance: float | None = None
+    as_published: bool = False
+
+    @classmethod
+    def chosen(cls, text: str, tolerance: float | None, as_published: bool) -> "GcdSolver":
+        """The solver's own tolerance counts as the estimator's. As published, `auto` is MAGCD."""
+        strategy, own = configured("gcd", text)
+        if as_published and strategy.name == "auto":
+            text = write_spec("matrix-pencil", own)
+        return cls(text, strategy.check(own).get("tolerance", tolerance), as_published)
+
+    def divisor(self, rows: FloatArray, degree: int | None = None) -> tuple[FloatArray, str]:
+        """The GCD of `rows`, and the name of the solver that found it. A solver is told only what it takes."""
+        strategy, own = configured("gcd", self.text)
+        own.pop("tolerance", None)
+        asked = {"degree": degree, "tolerance": self.tolerance, "as_published": self.as_published or None}
+        told = {name: value for name, value in asked.items() if value is not None and name in strategy.options}
+        return solved_gcd(rows, strategy.name, told | own)
+
+    def allowed_remainder(self, share: float, image: FloatArray) -> float:
+        """The remainder that may pass for noise: this `share` of the image's level, or the tolerance if more."""
+        return max(share * rms(image), 1.5 * (self.tolerance or 0))
 
 
 @dataclass(frozen=True)
@@ -28,19 +64,24 @@ class Factor:
     kernel: FloatArray
     noise: float
     """The noise, in image units, that would explain the remainder."""
+    solvers: tuple[str, ...]
+    """What found it, or each of its parts."""
     clear: bool = True
     """Whether its size is beyond doubt."""
 
     def as_psf(self, blur: str, parameters: dict[str, Any]) -> Psf:
         """The kernel, reported as a `blur` of some kind."""
         rows, columns = self.kernel.shape
-        diagnostics = {
+        diagnostics: dict[str, Any] = {
             "summary": f"A {blur} of {rows} × {columns} px divides the image, leaving noise of {self.noise:.2g}.",
             "confidence": 1.0 if self.clear else 0.6,
             "noise": self.noise,
+            "solver": ", ".join(dict.fromkeys(self.solvers)),
         }
+        if FROM_RIM in self.solvers:
+            diagnostics["notes"] = ["The solver found no whole kernel, so it was fitted from the image's dark rim."]
         if not self.clear:
-            diagnostics["caution"] = "Noise leaves the size of this kernel in doubt: it may be only part of the blur."
+            diagnostics["caution"] = "Noise leaves this kernel in doubt: it may be wrong, or only part of the blur."
         return Psf(self.kernel, parameters=parameters, diagnostics=diagnostics)
 
 
@@ -48,12 +89,16 @@ def not_a_full_convolution(reason: str) -> DeblurError:
     """The refusal of the algebraic estimators."""
     return DeblurError(
         f"{reason} This estimator needs a full, nearly noise-free convolution, in which the blur runs out past the "
-        "scene's edges. For a cropped, noisy or 8-bit picture use the estimator 'parametric' or 'sparse-gradient'."
+        "scene's edges. If it is one with known noise, give `tolerance`. For a cropped picture use "
+        "the estimator 'parametric' or 'sparse-gradient'."
     )
 
 
-def lit_plane(image: FloatArray) -> FloatArray:
-    """One plane of `image` in float64, less its empty margins, which are a common factor but no blur."""
+def lit_plane(image: FloatArray, *, exactly: bool = False) -> FloatArray:
+    """One plane of `image` in float64, less its empty margins, which are a common factor but no blur.
+
+    Margins of faint noise count as empty, unless they must be so `exactly`.
+    """
     plane = informative_plane(image)
     if max(plane.shape) > LONGEST_STRUCTURED:
         raise not_a_full_convolution(
@@ -62,15 +107,15 @@ def lit_plane(image: FloatArray) -> FloatArray:
     plane, kept = plane.astype(np.float64), []
     for axis in (1, 0):
         levels = np.sqrt(np.mean(plane**2, axis=axis))
-        kept.append(slice(_margin(levels), len(levels) - _margin(levels[::-1])))
+        kept.append(slice(_margin(levels, exactly), len(levels) - _margin(levels[::-1], exactly)))
     return plane[tuple(kept)]
 
 
-def _margin(levels: FloatArray) -> int:
+def _margin(levels: FloatArray, exactly: bool) -> int:
     """How many lines at the start hold only rounding errors, or noise of one level."""
     exact = int(np.argmax(levels > 1e-13 * levels.max()))
     faint = int(np.argmax(levels > 1.5 * levels[0])) if levels[0] < 0.005 * levels.max() else 0
-    return max(exact, faint if faint > 2 else 0)
+    return max(exact, faint if faint > 2 and not exactly else 0)
 
 
 def fades_out(rows: FloatArray) -> bool:

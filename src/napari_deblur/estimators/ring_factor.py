@@ -13,9 +13,8 @@ from scipy import linalg
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray
-from napari_deblur.estimators.algebraic import Factor
+from napari_deblur.estimators.algebraic import Factor, GcdSolver
 from napari_deblur.linalg.division import Division, product_matrix
-from napari_deblur.linalg.gcd import polynomial_gcd
 
 _STEPS_A_DEPTH = 8
 _REFITS = 4
@@ -23,17 +22,17 @@ _LEAST_DAMPING = 1e-24
 _EXACT = 1e-13
 
 
-def edge_divisor(image: FloatArray, solver: str, size: int | None = None) -> FloatArray:
-    """The first row of the kernel, up to scale: the GCD of the first row and the last one reversed."""
+def edge_divisor(image: FloatArray, solver: GcdSolver, size: int | None = None) -> tuple[FloatArray, str]:
+    """The first row of the kernel, up to scale, and its solver: the GCD of the first row and the last reversed."""
     edges = np.array([image[0], image[-1, ::-1]])
     lit = np.flatnonzero(np.abs(edges).max(axis=0) > _EXACT * np.abs(edges).max())
     if not lit.size:
-        return np.ones(1)
+        return np.ones(1), ""
     zeros = (int(lit[0]), int(edges.shape[1] - 1 - lit[-1]))
     degree = None if size is None else max(size - 1 - sum(zeros), 0)
-    divisor = polynomial_gcd(edges[:, lit[0] : lit[-1] + 1], solver, degree)
+    divisor, name = solver.divisor(edges[:, lit[0] : lit[-1] + 1], degree)
     # A round kernel has zeros in its corners, which leave zeros in those of the image.
-    return np.pad(divisor / np.copysign(np.abs(divisor).sum(), divisor.sum()), zeros)
+    return np.pad(divisor / np.copysign(np.abs(divisor).sum(), divisor.sum()), zeros), name
 
 
 def outer_ring(row: FloatArray, column: FloatArray) -> FloatArray:
@@ -56,14 +55,14 @@ class _Fit:
     slope: FloatArray
 
 
-def ring_factor(image: FloatArray, ring: FloatArray) -> Factor:
+def ring_factor(image: FloatArray, ring: FloatArray, solvers: tuple[str, ...]) -> Factor:
     """The point-symmetric kernel that best divides `image`, from a first guess whose outer ring is about right."""
     kernel, noise = ring, _fit(image, ring, 1, _LEAST_DAMPING).noise
     for row in range(1, (min(ring.shape) + 1) // 2):
         progress.report(row / min(ring.shape))
-        kernel = _with_next_row(image.T, _with_next_row(image, kernel, row).T, row).T
+        kernel = with_next_row(image.T, with_next_row(image, kernel, row).T, row).T
         kernel, noise = _descend(image, kernel, row + 1, _damping(image, noise))
-    return refitted(image, Factor(kernel, noise))
+    return refitted(image, Factor(kernel, noise, solvers))
 
 
 def refitted(image: FloatArray, start: Factor) -> Factor:
@@ -75,10 +74,15 @@ def refitted(image: FloatArray, start: Factor) -> Factor:
         kernel, noise = _descend(image, kernel, 2 * max(kernel.shape) + 1, _damping(image, noise))
         if 0.5 * before < noise < 2 * before or noise**2 < _LEAST_DAMPING * np.mean(image**2):
             break
-    return Factor(kernel, noise)
+    return Factor(kernel, noise, start.solvers)
 
 
-def _with_next_row(image: FloatArray, kernel: FloatArray, row: int) -> FloatArray:
+def edge_remainder(image: FloatArray, kernel: FloatArray) -> float:
+    """The noise that would explain why `kernel` does not divide the edges of `image`."""
+    return _fit(image, kernel, 2 * max(kernel.shape) + 1, _LEAST_DAMPING).noise
+
+
+def with_next_row(image: FloatArray, kernel: FloatArray, row: int) -> FloatArray:
     """`kernel` with the inside of `row` solved for, given the rows above it and the first column."""
     divide = Division.of_lines(kernel[0], image.shape[1])
     equations, targets = [], []

@@ -1,4 +1,4 @@
-"""Polynomial division by least squares. Long division would amplify errors exponentially."""
+"""Polynomial division by least squares, and long division, which can amplify errors exponentially."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.parallel import kernel
 
 # The weight of the identity block in the augmented system. Near the smallest singular value is best.
 _BALANCE = 1e-6
@@ -52,6 +53,24 @@ class Division:
         padded[:, : self._rows] = dividends
         solution = self._factors.solve(padded.T).T
         return solution[:, self._rows :], self._balance * solution[:, : self._rows]
+
+
+def long_division(dividend: FloatArray, divisor: FloatArray) -> FloatArray:
+    """The quotient of two arrays as polynomials in one variable, each folded row after row as `dividend` is."""
+    shape = tuple(size - taps + 1 for size, taps in zip(dividend.shape, divisor.shape, strict=True))
+    taps = np.nonzero(divisor)
+    powers = np.ravel_multi_index(taps, dividend.shape)
+    rest = np.append(dividend.ravel()[powers[0] :].astype(np.float64), np.zeros(powers[-1]))
+    _eliminate(rest, powers - powers[0], divisor[taps].astype(np.float64))
+    return rest[: dividend.size].reshape(dividend.shape)[tuple(map(slice, shape))]
+
+
+@kernel
+def _eliminate(rest: FloatArray, powers: NDArray[np.intp], weights: FloatArray) -> None:
+    for at in range(len(rest) - powers[-1]):
+        rest[at] /= weights[0]
+        for tap in range(1, len(powers)):
+            rest[at + powers[tap]] -= rest[at] * weights[tap]
 
 
 def remainder_level(divisor: FloatArray, polynomials: FloatArray) -> float:

@@ -1,6 +1,7 @@
 """The greatest common divisor of polynomials whose coefficients may be inexact."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,21 +9,21 @@ from numpy.typing import ArrayLike
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
-from napari_deblur.linalg.generalized_sylvester import generalized_sylvester
-from napari_deblur.linalg.matrix_pencil import matrix_pencil
 from napari_deblur.linalg.sylvester import Degree, Tolerance
-from napari_deblur.linalg.sylvester_qr import sylvester_qr
 from napari_deblur.options import Option, Range
-from napari_deblur.registry import configured, register
+from napari_deblur.registry import configured, lookup, register
 
 _DEGREE = Option("degree", int, None, automatic=True, range=Range(0))
 _TOLERANCE = Option("tolerance", float, None, automatic=True, range=Range(0))
 _LONGEST_FOR_SVD = 200
 
 
-@one_blas_thread()
 def polynomial_gcd(
-    polynomials: Iterable[ArrayLike], solver: str = "auto", degree: int | None = None, tolerance: float | None = None
+    polynomials: Iterable[ArrayLike],
+    solver: str = "auto",
+    degree: int | None = None,
+    tolerance: float | None = None,
+    **options: Any,
 ) -> FloatArray:
     """The greatest common divisor of real polynomials, exact or disturbed by noise.
 
@@ -32,11 +33,13 @@ def polynomial_gcd(
         Two or more sequences of coefficients, highest power first as in `numpy.polyval`, or the rows of an
         array. Given lowest power first, the result is in that order too.
     solver
-        A name from `available("gcd")`.
+        A name from `available("gcd")`, with or without options: `"matrix-pencil:as_published=true"`.
     degree
         The degree of the divisor. By default it is read from the singular values of the Sylvester matrix.
     tolerance
         The size of the errors in the coefficients. By default it is read from the same singular values.
+    **options
+        The solver's other options.
 
     Returns
     -------
@@ -52,27 +55,40 @@ def polynomial_gcd(
     ----------
     Danelakis, Mitrouli and Triantafyllou (2013), Blind image deconvolution using a banded matrix method.
     """
-    strategy, own = configured("gcd", solver)
-    degree = _DEGREE.check(own.get("degree") if degree is None else degree)
-    tolerance = _TOLERANCE.check(own.get("tolerance") if tolerance is None else tolerance)
+    given = {name: value for name, value in {"degree": degree, "tolerance": tolerance}.items() if value is not None}
+    return solved_gcd(polynomials, solver, given | options)[0]
+
+
+@one_blas_thread()
+def solved_gcd(polynomials: Iterable[ArrayLike], solver: str, options: dict[str, Any]) -> tuple[FloatArray, str]:
+    """`polynomial_gcd`, and the name of the solver that found it."""
+    strategy, written = configured("gcd", solver)
+    options = written | options
+    degree, tolerance = _DEGREE.check(options.get("degree")), _TOLERANCE.check(options.get("tolerance"))
+    options = strategy.check(options)
     lines = _nonzero_lines(polynomials)
-    lowest = min(map(len, lines)) - 1
+    lowest, length = min(map(len, lines)) - 1, max(map(len, lines))
+    if strategy.name == "auto":
+        strategy = lookup("gcd", _fitting_solver(len(lines), length))
     if degree is not None and degree > lowest:
         raise DeblurError(f"A common divisor cannot have degree {degree}: one polynomial has degree {lowest}.")
     if lowest == 0 or degree == 0:
-        return np.ones(1)
+        return np.ones(1), strategy.name
     if len(lines) == 1:
         if degree not in (None, lowest):
             raise DeblurError(f"One polynomial alone does not determine a divisor of degree {degree}.")
-        return _monic(lines[0])
+        return _monic(lines[0]), strategy.name
 
-    length = max(map(len, lines))
     rows = np.array([np.pad(line, (length - len(line), 0)) for line in lines])
     # A pair may be in unrelated units. Among many, a faint one is more likely noise, and must stay faint.
-    scale = np.abs(rows).max(axis=1 if len(rows) == 2 and tolerance is None else None, keepdims=True)
-    options = {"degree": degree, "tolerance": None if tolerance is None else tolerance / scale.item()}
-    given = {name: value for name, value in options.items() if value is not None}
-    return _monic(np.asarray(strategy.run(rows / scale, options=own | given), dtype=np.float64))
+    apart = len(rows) == 2 and tolerance is None and not options.get("as_published")
+    scale = np.abs(rows).max(axis=1 if apart else None, keepdims=True)
+    if tolerance is not None:
+        options["tolerance"] = tolerance / scale.item()
+    divisor = np.asarray(strategy.run(rows / scale, options=options), dtype=np.float64)
+    if divisor.ndim != 1 or len(divisor) > length or not (np.isfinite(divisor).all() and divisor.any()):
+        raise DeblurError(f"The solver {strategy.name!r} did not return a divisor: one row of finite coefficients.")
+    return _monic(divisor), strategy.name
 
 
 @register("gcd", "auto")
@@ -86,10 +102,14 @@ def auto(polynomials: FloatArray, *, degree: Degree = None, tolerance: Tolerance
     tolerance
         The size of the errors in the coefficients.
     """
-    count, length = polynomials.shape
-    dense = matrix_pencil if count == 2 else generalized_sylvester
-    solve = dense if length <= _LONGEST_FOR_SVD + 2 * min(count, 300) else sylvester_qr
-    return solve(polynomials, degree=degree, tolerance=tolerance)
+    divisor: FloatArray = lookup("gcd", _fitting_solver(*polynomials.shape)).function(
+        polynomials, degree=degree, tolerance=tolerance
+    )
+    return divisor
+
+
+def _fitting_solver(count: int, length: int) -> str:
+    return "generalized-sylvester" if length <= _LONGEST_FOR_SVD + 2 * min(count, 300) else "sylvester-qr"
 
 
 def _nonzero_lines(polynomials: Iterable[ArrayLike]) -> list[FloatArray]:

@@ -4,7 +4,16 @@ import numpy as np
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray
-from napari_deblur.linalg.sylvester import LONGEST_DENSE, Degree, NearNullSpace, Tolerance, check_length, r_factor
+from napari_deblur.linalg.sylvester import (
+    LONGEST_DENSE,
+    Degree,
+    NearNullSpace,
+    Tolerance,
+    check_length,
+    polished,
+    r_factor,
+    sylvester_matrix,
+)
 from napari_deblur.registry import register
 
 
@@ -20,9 +29,16 @@ def generalized_sylvester(polynomials: FloatArray, *, degree: Degree = None, tol
         The size of the errors in the coefficients, which sets the threshold on the singular values.
     """
     check_length(polynomials, LONGEST_DENSE, "generalized-sylvester")
+    space = near_null_space(polynomials)
+    degree = space.nullity(polynomials.shape[1] - 1, tolerance) if degree is None else degree
+    return polished(space.recurrence(degree), polynomials) if degree else np.ones(1)
+
+
+def near_null_space(polynomials: FloatArray) -> NearNullSpace:
+    """The SVD of the Sylvester matrix of `polynomials`, which for more than two is first made triangular."""
     count, length = polynomials.shape
-    factor = _triangular_factor(polynomials, length - 1)
-    return NearNullSpace.of(factor, count * (length - 1)).divisor(polynomials, degree, tolerance)
+    matrix = sylvester_matrix(polynomials) if count == 2 else _triangular_factor(polynomials, length - 1)
+    return NearNullSpace.of(matrix, count * (length - 1))
 
 
 def _triangular_factor(polynomials: FloatArray, shifts: int) -> FloatArray:

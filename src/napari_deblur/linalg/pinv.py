@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
+from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.linalg import partitioning
@@ -74,3 +76,17 @@ def _checked_kernel(h: ArrayLike) -> FloatArray:
 def auto(h: FloatArray, m: int) -> FloatArray:
     """Block partitioning where it is stable, and otherwise the banded solver."""
     return partitioning.block_partitioning(h, m) if partitioning.is_stable(h, m) else banded(h, m)
+
+
+def damped_from(inverse: FloatArray, damping: float, order: int) -> FloatArray:
+    """(HᵀH + λDᵀD)⁻¹Hᵀ from H⁺ alone, where D takes differences of this `order`.
+
+    The null space N of H is what the columns of H⁺ leave. In the basis B = [H⁺ | N] the blur is [I | 0], so
+    the damped solution is B y for the y that minimises ‖[I | 0] y − g‖² + λ‖D B y‖².
+    """
+    n, m = inverse.shape
+    basis = np.hstack([inverse, np.linalg.qr(inverse, mode="complete").Q[:, m:]])
+    progress.report(0.3)
+    q, r = np.linalg.qr(np.vstack([np.eye(m, n), np.sqrt(damping) * np.diff(basis, order, axis=0)]))
+    damped: FloatArray = basis @ linalg.solve_triangular(r, q[:m].T)
+    return damped

@@ -87,8 +87,7 @@ class NearNullSpace:
     def recurrence(self, degree: int) -> FloatArray:
         """The polynomial of `degree` whose recurrence the first `degree` vectors obey best.
 
-        Its roots are the eigenvalues of the pencil s M₁ - M₂, where M₁ and M₂ are the vectors less their
-        last and first entries. One small SVD finds it without determinants, and with roots at infinity.
+        One small SVD finds it, with any roots at infinity.
         """
         vectors = self.vectors[:degree]
         if degree > _MIXED_VECTORS:
@@ -96,11 +95,6 @@ class NearNullSpace:
         windows = sliding_window_view(vectors, degree + 1, axis=1).reshape(-1, degree + 1)
         obeyed: FloatArray = NearNullSpace.of(windows, len(windows)).vectors[0]
         return obeyed
-
-    def divisor(self, polynomials: FloatArray, degree: int | None, tolerance: float | None) -> FloatArray:
-        """The GCD of `polynomials`, whose matrix this is, up to scale."""
-        degree = self.nullity(polynomials.shape[1] - 1, tolerance) if degree is None else degree
-        return polished(self.recurrence(degree), polynomials) if degree else np.ones(1)
 
 
 def polished(divisor: FloatArray, polynomials: FloatArray) -> FloatArray:

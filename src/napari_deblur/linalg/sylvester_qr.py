@@ -8,6 +8,7 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.backend.parallel import kernel
 from napari_deblur.linalg.division import remainder_level
 from napari_deblur.linalg.sylvester import Degree, NearNullSpace, Tolerance, check_length, polished, r_factor
+from napari_deblur.linalg.sylvester_sweep import last_nonzero_row
 from napari_deblur.registry import register
 
 LONGEST_STRUCTURED = 5000
@@ -19,7 +20,9 @@ _SPARE_VECTORS = 48
 
 
 @register("gcd", "sylvester-qr")
-def sylvester_qr(polynomials: FloatArray, *, degree: Degree = None, tolerance: Tolerance = None) -> FloatArray:
+def sylvester_qr(
+    polynomials: FloatArray, *, degree: Degree = None, tolerance: Tolerance = None, as_published: bool = False
+) -> FloatArray:
     """MSGCD: the last row that is not zero in the triangular factor of the Sylvester matrix, in O(n²).
 
     Parameters
@@ -28,7 +31,11 @@ def sylvester_qr(polynomials: FloatArray, *, degree: Degree = None, tolerance: T
         The degree of the GCD. By default, the number of rows of the factor that are zero but for noise.
     tolerance
         The inner tolerance: the size of the errors in the coefficients, under which a pivot counts as zero.
+    as_published
+        Take the last row as it comes, with no check on the null space and no refinement. It costs O(n³).
     """
+    if as_published:
+        return last_nonzero_row(polynomials, degree, tolerance)
     check_length(polynomials, LONGEST_STRUCTURED, "sylvester-qr")
     length = polynomials.shape[1]
     norm = float(np.linalg.norm(fft.rfft(polynomials, 2 * length), axis=0).max())

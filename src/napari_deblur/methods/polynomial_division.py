@@ -13,7 +13,7 @@ from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray, Shape
 from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
-from napari_deblur.linalg.division import Division
+from napari_deblur.linalg.division import Division, long_division
 from napari_deblur.methods.contract import Regularization, Restored
 from napari_deblur.operators.boundary import frame_region, psf_margins
 from napari_deblur.operators.bounded import BlurOperator
@@ -24,11 +24,14 @@ _PROBED_LINES = 24
 _LINES_AT_ONCE = 256
 _GRIDS_TRIED = 6
 _NOISY_SHARE = 1e-3
+_OVERFLOW = 1e12
 
 
 @register("method", "polynomial-division", tileable=False, keeps_shape=False, working_arrays=16)
 @one_blas_thread()
-def polynomial_division(image: FloatArray, psf: FloatArray, *, regularization: Regularization = None) -> Restored:
+def polynomial_division(
+    image: FloatArray, psf: FloatArray, *, regularization: Regularization = None, as_published: bool = False
+) -> Restored:
     """Undo a full convolution exactly, giving the smaller original.
 
     The image must hold the whole blur, running out past the scene's edges, and little noise. The division
@@ -39,11 +42,17 @@ def polynomial_division(image: FloatArray, psf: FloatArray, *, regularization: R
     regularization
         Damps what the blur nearly erased. By default it follows the noise that the remainder shows, and so
         is all but zero for an exact convolution.
+    as_published
+        Run the paper's long division of the image, folded into one line. It amplifies any noise, often without bound.
     """
     shape = tuple(size - taps + 1 for size, taps in zip(image.shape, psf.shape, strict=True))
     if min(shape) < 1:
         raise _refusal(f"An image of shape {image.shape} is smaller than its PSF, of shape {psf.shape}.")
     values = image.astype(np.float64)
+    if as_published:
+        if regularization:
+            raise DeblurError("The paper's division has no damping. Leave out `regularization` or `as_published`.")
+        return _by_long_division(values, psf)
     # The division solves for the change from the image itself, so damping leaves blur and not a dark hole.
     start = values[frame_region(shape, psf_margins(psf.shape))]
     problem = _LineProblem(values - _convolved(start, psf, image.shape), psf)
@@ -57,10 +66,22 @@ def polynomial_division(image: FloatArray, psf: FloatArray, *, regularization: R
         regularization = noise**2 / (detail + 1e-4 * level**2) if level else 0.0
 
     summary = f"Divided by the PSF, leaving noise of {noise:.2g}. The result has shape {shape}."
-    diagnostics: dict[str, Any] = {"summary": summary, "noise": noise}
+    diagnostics: dict[str, Any] = {"summary": summary, "noise": noise, "solver": "least-squares"}
     if noise > _NOISY_SHARE * level:
         diagnostics["caution"] = "The remainder is large, so the result is noisy. The method 'auto' copes better."
     return Restored(start + problem.quotient(regularization), {"regularization": regularization}, diagnostics)
+
+
+def _by_long_division(image: FloatArray, psf: FloatArray) -> Restored:
+    scene, level = long_division(image, psf), float(np.sqrt(np.mean(image**2)))
+    if not np.abs(scene).max() <= _OVERFLOW * level:
+        raise DeblurError("Long division overflows on this PSF and image. Leave `as_published` off.")
+    noise = float(np.sqrt(np.mean((image - _convolved(scene, psf, image.shape)) ** 2)))
+    summary = f"Divided by the PSF by long division, leaving {noise:.2g}. The result has shape {scene.shape}."
+    diagnostics: dict[str, Any] = {"summary": summary, "noise": noise, "solver": "long-division"}
+    if noise > _NOISY_SHARE * level:
+        diagnostics["caution"] = "The remainder is large, so the result is unsound. Leave `as_published` off."
+    return Restored(scene, {"regularization": 0.0}, diagnostics)
 
 
 def _refusal(reason: str) -> DeblurError:

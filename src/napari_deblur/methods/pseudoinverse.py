@@ -7,22 +7,25 @@ from scipy import ndimage
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray, along
+from napari_deblur.errors import DeblurError
 from napari_deblur.linalg.banded import BandedInverse, damped_inverse, smooth_inverse
 from napari_deblur.linalg.cache import reused
-from napari_deblur.linalg.pinv import toeplitz_pinv
-from napari_deblur.linalg.toeplitz import toeplitz_matrix
+from napari_deblur.linalg.partitioning import is_stable
+from napari_deblur.linalg.pinv import damped_from, toeplitz_pinv
 from napari_deblur.methods.contract import Noise, Regularization, Restored
 from napari_deblur.methods.separable import is_sharp, separable_kernels
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.spectrum import WEIGHTS, SpectralModel, fit_spectrum
 from napari_deblur.operators.boundary import frame_region, psf_margins
-from napari_deblur.options import Range, Unit
+from napari_deblur.options import Range, Unit, write_spec
 from napari_deblur.registry import Strategy, configured, register, solvers
 from napari_deblur.solvers.curve import curve
 
 # How many frequencies the expected error is averaged over, in all and along one axis.
 _FREQUENCIES = 1 << 15
 _FREQUENCIES_AN_AXIS = 1024
+# Past this, forming an inverse takes 130 MB and more, and applying it many times as long as the banded solver.
+_LONGEST_FORMED = 4096
 
 
 @register("method", "pseudoinverse", working_arrays=4)
@@ -37,6 +40,7 @@ def pseudoinverse(
     post_filter: Literal["none", "gaussian", "median"] = "none",
     filter_size: Annotated[int, Range(3, 15), Unit("px")] = 3,
     filter_sigma: Annotated[float, Range(0.1, 100), Unit("px")] = 1.0,
+    as_published: bool = False,
 ) -> Restored:
     """Invert a separable blur one axis at a time, solving for the pixels beyond the frame.
 
@@ -52,17 +56,24 @@ def pseudoinverse(
     noise
         The standard deviation of the noise, which the regularization is chosen for.
     solver
-        How the pseudoinverse is found. `auto` and `banded` never form it, and take time in proportion to the pixels.
+        How the pseudoinverse is found. `banded` never forms it, and takes time in proportion to the pixels. `auto`
+        is `block-partitioning` where there is no damping and that is stable, and otherwise `banded`.
     post_filter
         Smoothing of the result: `gaussian` for Gaussian noise, `median` for salt and pepper.
     filter_size
         The width of the post-filter's window. An even width is raised by one.
     filter_sigma
         The standard deviation of the Gaussian post-filter.
+    as_published
+        Run the paper's algorithm: no damping, and block partitioning unless another solver is named.
     """
-    kernels = separable_kernels(psf)
+    if as_published:
+        if regularization:
+            raise DeblurError("The paper's pseudoinverse has no damping. Leave out `regularization` or `as_published`.")
+        regularization = 0.0
+    kernels, notes = separable_kernels(psf, as_published=as_published)
     blurred = [axis for axis, kernel in enumerate(kernels) if not is_sharp(kernel)]
-    diagnostics: dict[str, Any] = {}
+    diagnostics: dict[str, Any] = {"notes": notes}
     if regularization is None:
         sample = image[sample_region(image, psf.shape)]
         model = fit_spectrum(sample, psf, noise)
@@ -75,13 +86,18 @@ def pseudoinverse(
 
     picture = image if blurred else image.copy()
     frame = frame_region(image.shape, psf_margins(psf.shape))
+    used = []
     for done, axis in enumerate(blurred):
         h, m = kernels[axis][::-1].copy(), image.shape[axis]
+        strategy, options = configured(
+            "pinv", _fitting_solver(h, m, regularization, as_published) if solver == "auto" else solver
+        )
+        used.append(strategy.name)
         with progress.stage(done / len(blurred), (done + 1) / len(blurred)):
-            if solver in ("auto", "banded"):
+            if strategy.name == "banded":
                 picture = _banded_inverse(h, m, regularization, penalty).apply(picture, axis, frame[axis])
             else:
-                inverse = _dense_inverse(configured("pinv", solver)[0], solver, h, m, regularization, penalty)[
+                inverse = _dense_inverse(strategy, write_spec(strategy.name, options), h, m, regularization, penalty)[
                     frame[axis]
                 ]
                 picture = np.moveaxis(np.tensordot(inverse, picture, (1, axis)), 0, axis)
@@ -91,8 +107,16 @@ def pseudoinverse(
     elif post_filter == "median":
         picture = ndimage.median_filter(picture, filter_size | 1)
     damping = f"damping {regularization:.3g}" if regularization else "no damping"
-    diagnostics["summary"] = f"Pseudoinverse along {len(blurred)} of {image.ndim} axes, with {damping}."
+    diagnostics["solver"] = ", ".join(dict.fromkeys(used)) or "none"
+    diagnostics["summary"] = (
+        f"Pseudoinverse along {len(blurred)} of {image.ndim} axes, with {damping}. Solver: {diagnostics['solver']}."
+    )
     return Restored(picture, {"regularization": regularization, "noise": noise}, diagnostics)
+
+
+def _fitting_solver(h: FloatArray, m: int, damping: float, as_published: bool) -> str:
+    partitions = as_published or (not damping and m <= _LONGEST_FORMED and is_stable(h, m))
+    return "block-partitioning" if partitions else "banded"
 
 
 def _banded_inverse(h: FloatArray, m: int, damping: float, penalty: str) -> BandedInverse:
@@ -107,9 +131,9 @@ def _solved(strategy: Strategy, solver: str, h: FloatArray, m: int) -> FloatArra
 
 @reused
 def _dense_inverse(strategy: Strategy, solver: str, h: FloatArray, m: int, damping: float, penalty: str) -> FloatArray:
-    """The solver's H⁺. Damping then smooths its solution, by (HᵀH + λDᵀD)⁻¹HᵀH."""
+    """The solver's H⁺. If there is damping, the damped inverse is made from that alone."""
     inverse = _solved(strategy, solver, h, m)
-    return _banded_inverse(h, m, damping, penalty).apply(toeplitz_matrix(h, m) @ inverse) if damping else inverse
+    return damped_from(inverse, damping, int(penalty == "gradient")) if damping else inverse
 
 
 def _expected_errors(model: SpectralModel, kernels: list[FloatArray], penalty: str, mean: float) -> FloatArray:

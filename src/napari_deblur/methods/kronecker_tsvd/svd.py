@@ -38,14 +38,19 @@ def approximate_blur(psf: FloatArray, shape: Shape, boundary: str, terms: int | 
     return nearest_kronecker_sum(psf, terms, *grams)
 
 
-def singular_expansion(image: FloatArray, blur: KroneckerSum, boundary: str) -> tuple[Expansion, list[str]]:
-    """`image` along the approximate singular vectors, and the name of the transform along each axis."""
-    fast = [_fast_basis(blur.kernel, axis, size, boundary) for axis, size in enumerate(image.shape)]
+def singular_expansion(
+    image: FloatArray, blur: KroneckerSum, boundary: str, *, dense: bool = False
+) -> tuple[Expansion, list[str]]:
+    """`image` along the approximate singular vectors, and the name of the transform along each axis.
+
+    Unless it must be `dense`, a fast transform that diagonalises the blur stands in for the SVD.
+    """
+    fast = [None if dense else _fast_basis(blur.kernel, axis, size, boundary) for axis, size in enumerate(image.shape)]
     for axis, size in enumerate(image.shape):
         if fast[axis] is None and size > _LONGEST_DENSE_AXIS:
             raise DeblurError(
-                f"With this PSF the boundary {boundary!r} needs a dense SVD, which is limited to axes of "
-                f"{_LONGEST_DENSE_AXIS} pixels, and one has {size}. Use the boundary 'unknown'."
+                f"Here the boundary {boundary!r} needs a dense SVD, which is limited to axes of {_LONGEST_DENSE_AXIS} "
+                f"pixels, and one has {size}. Use the boundary 'unknown'{', without `as_published`' * dense}."
             )
     bases = []
     for axis, size in enumerate(image.shape):

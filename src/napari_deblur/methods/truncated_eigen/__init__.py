@@ -10,7 +10,8 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Noise, Restored
 from napari_deblur.methods.separable import separable_kernels
 from napari_deblur.methods.truncated_eigen.lines import line_by_line
-from napari_deblur.methods.truncated_eigen.residual_rule import ResidualRule
+from napari_deblur.methods.truncated_eigen.published import PublishedRule, published_at_once, published_by_line
+from napari_deblur.methods.truncated_eigen.residual_rule import SLACK, ResidualRule
 from napari_deblur.options import Range, Unit
 from napari_deblur.registry import register
 from napari_deblur.solvers.spectral.expansion import Expansion, fourier_expansion
@@ -38,6 +39,7 @@ def truncated_eigen(
     clip: bool = False,
     separable: bool = False,
     boundary: Literal["unknown", "periodic"] = "unknown",
+    as_published: bool = False,
 ) -> Restored:
     """Invert the frequencies that the blur passes best and drop the rest, until the residual equals the noise.
 
@@ -65,12 +67,18 @@ def truncated_eigen(
         Restore the columns and then the rows, each with a rank of its own. It needs a separable PSF.
     boundary
         `unknown` extends the frame so that it does not ring. `periodic` is the paper's circulant matrix.
+    as_published
+        Run the paper's algorithm: the periodic boundary, and its rank rule with no ceiling and no floor but
+        `min_rank`. As that rule ends by clipping, so does this, unless a rank or a threshold is given.
     """
-    kernels = separable_kernels(psf) if separable else [psf]
+    kernels, notes = separable_kernels(psf, as_published=as_published) if separable else ([psf], [])
     ranks = rank if isinstance(rank, tuple) else (rank,) * len(kernels)
     if len(ranks) != len(kernels):
         raise DeblurError(f"Give one rank, or with separable=True one for each axis, not {rank}.")
-    image = image - noise_mean if noise_mean else image
+    if as_published:
+        boundary, clip = "periodic", clip or (rank is None and threshold is None)
+    elif noise_mean:
+        image = image - noise_mean
     with progress.stage(0, 0.5):
         noise, periodic = noise_and_frame(image, psf, noise, boundary)
     if minimum is None:
@@ -78,12 +86,21 @@ def truncated_eigen(
         minimum = 0.0 if darkest > -_NOISE_REACH * noise else darkest
     rule = ResidualRule(min_rank, minimum, maximum)
     with progress.stage(0.5, 1):
-        if separable:
+        if as_published:
+            slack = SLACK * ((float(image.max()) if maximum is None else maximum) - minimum)
+            highest = np.inf if maximum is None else maximum + slack
+            steps = PublishedRule(noise, noise_mean, min_rank or 1, minimum - slack, highest)
+            if separable:
+                restored = published_by_line(image, kernels, ranks, threshold, steps)
+            else:
+                restored = published_at_once(image, psf, ranks[0], threshold, steps)
+        elif separable:
             restored = line_by_line(periodic, kernels, image.shape, noise, ranks, threshold, rule)
         else:
             restored = _at_once(fourier_expansion(periodic, psf, image.shape), noise, ranks[0], threshold, rule)
     picture = np.clip(restored.image, minimum, maximum) if clip else restored.image
-    return Restored(picture, {"noise": noise, "minimum": minimum} | restored.parameters, restored.diagnostics)
+    parameters = {"noise": noise, "minimum": minimum, "boundary": boundary, "clip": clip}
+    return Restored(picture, parameters | restored.parameters, restored.diagnostics | {"notes": notes})
 
 
 def _at_once(
@@ -108,6 +125,7 @@ def _at_once(
     rank = rank or expansion.rank_at(threshold)
     diagnostics = {
         "summary": f"Kept {rank} of {shells.size} eigenvalues, down to {threshold:.3g}.",
+        "solver": "fft",
         "smallest_eigenvalue": float(expansion.magnitudes.min()),
         "curve": truncations.plotted(np.sqrt(truncations.residuals / shells.pixels), "residual", rank),
     }

@@ -1,6 +1,7 @@
 """The separable form of the truncated eigensystem: one axis after another, with a rank for each line."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,9 +47,15 @@ def line_by_line(
                 restored = lines.truncated(index)
             line_ranks, noise_bounds = lines.ranks[index], lines.noise_after(index, noise)
         picture = np.moveaxis(restored, -1, axis)
-        kept.append([int(line_ranks.min()), int(np.median(line_ranks)), int(line_ranks.max())])
+        kept.append(line_ranks)
+    return Restored(picture, {}, lines_report(kept))
+
+
+def lines_report(ranks: Sequence[NDArray[np.int64]]) -> dict[str, Any]:
+    """The diagnostics, from the ranks of the lines along each axis."""
+    kept = [[int(each.min()), int(np.median(each)), int(each.max())] for each in ranks]
     spans = ", then ".join(f"{low}" if low == high else f"{low} to {high}" for low, _, high in kept)
-    return Restored(picture, {}, {"summary": f"Restored line by line, with ranks of {spans}.", "line_ranks": kept})
+    return {"summary": f"Restored line by line, with ranks of {spans}.", "solver": "fft-by-line", "line_ranks": kept}
 
 
 class _Lines:

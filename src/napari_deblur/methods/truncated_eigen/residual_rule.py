@@ -10,7 +10,8 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.solvers.spectral.expansion import Shells
 from napari_deblur.solvers.spectral.ranks import Truncations
 
-_SLACK = 0.3
+SLACK = 0.3
+"""How far the picture may stray, as a share of the scene's range."""
 # Each failed range test cuts the rank to this share. The paper drops one pair at a time, at one FFT each.
 _RANK_STEP = 0.9
 
@@ -55,6 +56,6 @@ class ResidualRule:
         """`index`, but lower where the picture, or a line along `axis`, strays by over 30% of the range."""
         lowest, highest = picture.min(axis), picture.max(axis)
         top = highest.max() if self.maximum is None else self.maximum
-        slack = _SLACK * (top - self.minimum)
+        slack = SLACK * (top - self.minimum)
         lower = np.maximum(np.searchsorted(ranks, _RANK_STEP * ranks[index], "right") - 1, floor)
         return np.where((lowest < self.minimum - slack) | (highest > top + slack), lower, index)

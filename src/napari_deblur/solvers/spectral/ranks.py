@@ -47,6 +47,11 @@ class Truncations:
         values: FloatArray = self.residuals[:-1] / (self.ranks[-1] - self.ranks[:-1]).astype(np.float64) ** 2
         return values
 
+    @property
+    def least_gcv(self) -> int:
+        """The minimum of GCV, with no guard."""
+        return int(np.argmin(self.gcv)) if len(self.ranks) > 1 else 0
+
     def by_gcv(self, variance: float) -> int:
         """The least GCV, guarded by the noise's `variance` in one component.
 
@@ -54,12 +59,12 @@ class Truncations:
         noise does not reach, and gives a false minimum. If GCV still falls there, or the blur is so mild that
         every component holds scene, it has no noise to read. In these cases all that is `worthwhile` is kept.
         """
-        index = self._least_gcv(variance)
+        index = self._guarded_gcv(variance)
         if self.has_margins:
             return min(index, int(np.count_nonzero(self.thresholds[1:] >= _LEAST_WITH_MARGINS)))
         return index
 
-    def _least_gcv(self, variance: float) -> int:
+    def _guarded_gcv(self, variance: float) -> int:
         dropped = self.ranks[-1] - self.ranks
         tail = max(_GCV_TAIL_SHARE * self.ranks[-1], _GCV_TAIL_COUNT)
         trusted, worthwhile = np.count_nonzero(dropped >= tail), int(self.worthwhile(variance))
