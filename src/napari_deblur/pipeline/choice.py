@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_deblur.backend.arrays import FloatArray, Region
+from napari_deblur.methods.auto.effort import effort_for
 from napari_deblur.methods.contract import Restored
 from napari_deblur.noise.background import background_level, block_means
 from napari_deblur.noise.defects import Peak, peak_of, saturation_among, without_spikes
@@ -72,6 +73,8 @@ def choose(job: Job, plane: Plane, surveys: Sequence[Survey]) -> Restored:
         options["background"] = background_level(np.concatenate([each.means for each in surveys]))
     if _is_automatic(job, plane, "saturation") and (peaks := [each.peak for each in surveys if each.peak]):
         options["saturation"] = saturation_among(peaks)
+    if job.method.name == "auto" and _is_automatic(job, plane, "effort"):
+        options["effort"] = effort_for(plane.source.shape)
     region = sample_region(plane.source, psf.shape)
     parameters, diagnostics = job.method.defaults | options, {}
     if any(value is None for value in parameters.values()):

@@ -4,8 +4,9 @@ from typing import Any
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import BoolArray, FloatArray
-from napari_deblur.methods.auto.blending import blended
+from napari_deblur.methods.auto.blending import blend_of
 from napari_deblur.methods.auto.candidates import SUITS
+from napari_deblur.methods.auto.effort import Effort, effort_for
 from napari_deblur.methods.contract import Background, Noise, Restored, Saturation, Strength
 from napari_deblur.methods.preparation import prepared
 from napari_deblur.operators.base import Blur
@@ -21,6 +22,7 @@ def auto(
     psf: FloatArray,
     *,
     strength: Strength = 1.0,
+    effort: Effort | None = None,
     noise: Noise = None,
     noise_model: NoiseKind | None = None,
     background: Background = None,
@@ -36,6 +38,8 @@ def auto(
     ----------
     strength
         Below 1 is gentler than the automatic choice, above 1 sharper.
+    effort
+        Trades time for quality on planes. Automatic is `usual`, or `quick` above 1200 × 1200 pixels.
     noise
         The standard deviation of the noise. If given, the noise is taken as uncorrelated.
     noise_model
@@ -60,12 +64,14 @@ def auto(
             saturation=saturation,
             calibration=calibration,
         )
-    frame = Frame.around(image, psf, boundary)
+    frame, effort = Frame.around(image, psf, boundary), effort or effort_for(image.shape)
     with progress.stage(0.05, 1):
-        restored, ready = blended(ready, frame, strength, check_mismatch=noise is None)
+        made = blend_of(ready, frame, strength, effort, check_mismatch=noise is None)
+    restored, ready = made.picture(), made.ready
     if (factor := ready.calibration.intensity) not in (None, 1):
         restored = ready.background + factor * (restored - ready.background)
-    return Restored(restored, ready.parameters(frame), _account(ready.calibration) | ready.diagnostics)
+    parameters = ready.parameters(frame) | {"effort": effort}
+    return Restored(restored, parameters, _account(ready.calibration) | ready.diagnostics)
 
 
 def _account(measured: Calibration) -> dict[str, Any]:
