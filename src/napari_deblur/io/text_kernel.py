@@ -11,14 +11,15 @@ import numpy as np
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.image_data import ImageData, scene_name
+from napari_deblur.io.table_labels import WORD, Row, without_labels
 from napari_deblur.io.text import decoded
+from napari_deblur.io.units import finite
 
 _LARGEST_TEXT = 1 << 24
 _LOOKALIKES = str.maketrans("−–“”{}\xa0\u202f\u2009", '--""[]   ', "\ufeff\u200b\x1a")
 _LOOKALIKES |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
 _COMMENT = re.compile(r"^\s*(%|//|```).*|#(?![A-Z/]{3}).*")  # but not a spreadsheet's #DIV/0! or #N/A
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}\b)")
-_WORD = re.compile(r"(?<![\d.,])[^\W\d_]|[^\W\d_]{2}")
 _BRACKETS = re.compile(r"\[[-+\[\]\d\s.,;/eE]*\]")
 _DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/({_DECIMAL})| ?(%))?")
@@ -31,11 +32,6 @@ class _Line(NamedTuple):
     text: str
 
 
-class _Row(NamedTuple):
-    number: int
-    cells: list[str]
-
-
 def read(path: Path, *, lazy: bool) -> list[ImageData]:
     if path.stat().st_size > _LARGEST_TEXT:
         raise DeblurError(f"a kernel as text may take up to {_LARGEST_TEXT >> 20} MiB. Save it as TIFF or .npy")
@@ -46,16 +42,34 @@ def parse_kernel(text: str) -> FloatArray:
     """The kernel in a table with any usual separator, or in brackets as MATLAB, Python and JSON write it."""
     text = _GROUPING_SPACE.sub("", text)
     texts = [_COMMENT.sub("", line) for line in text.translate(_LOOKALIKES).splitlines()]
-    lines = _bracketed("\n".join(texts)) or [_Line(number, line) for number, line in enumerate(texts, 1)]
+    bracketed = _bracketed("\n".join(texts))
+    lines = bracketed or [_Line(number, line) for number, line in enumerate(texts, 1)]
     lines = [line for line in lines if line.text.strip(" \t,;|\"'-=")]
-    while lines and not any(map(_is_value, _tokens(lines[-1]))) and _WORD.search(lines[-1].text):
+    while lines and not any(map(_is_value, _tokens(lines[-1]))) and WORD.search(lines[-1].text):
         lines.pop()
     titles = _count_titles(lines)
     if titles == len(lines):
         raise DeblurError("it holds no rows of numbers")
     _refuse_planes(lines[titles:])
-    rows = _without_labels(_rows(lines[titles:]), lines[titles - 1].text if titles else "")
+    rows = _rows(lines[titles:])
+    if not bracketed:
+        header = _header_cells(lines[titles - 1].text) if titles else []
+        if not any(row.cells[0] for row in rows):  # a table away from the sheet's corner
+            margin = min(next(at for at, cell in enumerate([*row.cells, "end"]) if cell) for row in rows)
+            rows, header = [Row(row.number, row.cells[margin:] or [""]) for row in rows], header[margin:]
+        rows = without_labels([Row(row.number, _trimmed(row.cells)) for row in rows], _trimmed(header))
     return _numbers(_without_margins(rows), semicolons=";" in lines[titles].text)
+
+
+def _header_cells(text: str) -> list[str]:
+    separator = next((mark for mark in "\t;|," if mark in text), " ")
+    cells = next(csv.reader([text.strip() if separator == " " else text], delimiter=separator, skipinitialspace=True))
+    return [cell.strip(" '") for cell in cells]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return cells[: max((at for at, cell in enumerate(cells) if cell), default=0) + 1]
 
 
 def _bracketed(text: str) -> list[_Line]:
@@ -64,7 +78,7 @@ def _bracketed(text: str) -> list[_Line]:
     if found is None:
         return []
     outside = text[: found.start()].splitlines()[:-1] + text[found.end() :].splitlines()[1:]
-    if any(re.search(r"\d", line) and not _WORD.search(line) for line in outside):
+    if any(re.search(r"\d", line) and not WORD.search(line) for line in outside):
         return []
     number, lines = text.count("\n", 0, found.start()) + 1, []
     if re.match(r"(\[\s*){3}", found[0]):
@@ -79,7 +93,7 @@ def _bracketed(text: str) -> list[_Line]:
 
 def _count_titles(lines: list[_Line]) -> int:
     """How many lines at the top are words. One that looks like a row with a slip in it is left to be refused."""
-    worded = next((index for index, line in enumerate(lines) if not _WORD.search(line.text)), None)
+    worded = next((index for index, line in enumerate(lines) if not WORD.search(line.text)), None)
     if worded is None:  # every row may start with a label
         return next((index for index, line in enumerate(lines) if _is_row(line, 1)), len(lines))
     width = len(_tokens(lines[worded]))
@@ -111,7 +125,7 @@ def _refuse_planes(lines: list[_Line]) -> None:
         )
 
 
-def _rows(lines: list[_Line]) -> list[_Row]:
+def _rows(lines: list[_Line]) -> list[Row]:
     text = "\n".join(line.text for line in lines)
     if ";" in text and re.search(r"\d,? +[-+.\d]|\d,[-\d.]+,[-\d]|\.\d+,[-\d]+\.", text):
         # Between semicolons are whole rows, as in MATLAB.
@@ -127,15 +141,15 @@ def _rows(lines: list[_Line]) -> list[_Row]:
     if separator is None and "," in text and not re.search(r"[\d%][ \t]+[-+.\d]", text):
         separator = ","
     if separator is None:
-        return [_Row(line.number, [cell.strip("\"',") for cell in line.text.split() if cell != ","]) for line in lines]
+        return [Row(line.number, [cell.strip("\"',") for cell in line.text.split() if cell != ","]) for line in lines]
     table = [next(csv.reader([line.text], delimiter=separator, skipinitialspace=True)) for line in lines]
-    rows = [_Row(line.number, [cell.strip(" \t'") for cell in cells]) for line, cells in zip(lines, table, strict=True)]
+    rows = [Row(line.number, [cell.strip(" \t'") for cell in cells]) for line, cells in zip(lines, table, strict=True)]
     if separator == ",":
         _refuse_split_decimals(rows)
     return rows
 
 
-def _refuse_split_decimals(rows: list[_Row]) -> None:
+def _refuse_split_decimals(rows: list[Row]) -> None:
     """Commas that are both the separator and the decimal mark leave every other cell a 0, or one like 05."""
     whole = all(cell.isdigit() for row in rows for cell in row.cells)
     alternate = all(len(row.cells) % 2 == 0 and set(row.cells[::2]) == {"0"} for row in rows)
@@ -146,32 +160,14 @@ def _refuse_split_decimals(rows: list[_Row]) -> None:
             )
 
 
-def _without_labels(rows: list[_Row], header: str) -> list[_Row]:
-    """Without the numbers or names that pandas, R and spreadsheets put above the columns and before the rows."""
-    first = rows[0].cells
-    if len(rows) > 1 and len(first) > 2 and first[0] == "" and _counts_up(first[1:]) and rows[1].cells[0]:
-        return [_Row(row.number, row.cells[1:]) for row in rows[1:]]
-    if len(first) > 2 and _counts_up(first) and any("." in cell for row in rows for cell in row.cells):
-        raise DeblurError(f"line {rows[0].number} may number the columns. Remove it, or write its values as 1.0")
-    labels = [row.cells[0] for row in rows]
-    has_corner = re.match(r'\s*(""|)[,;]|\t', header) is not None
-    if (len(rows) > 1 and all(map(_WORD.search, labels))) or (has_corner and _counts_up(labels)):
-        return [_Row(row.number, row.cells[1:]) for row in rows]
-    return rows
-
-
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(start + index) for index in range(len(cells))] for start in (0, 1))
-
-
-def _without_margins(rows: list[_Row]) -> list[_Row]:
+def _without_margins(rows: list[Row]) -> list[Row]:
     """Without the empty columns around a table that does not start in the sheet's corner."""
     filled = [[index for index, cell in enumerate(row.cells) if cell] or [0] for row in rows]
     left = min(indices[0] for indices in filled)
-    return [_Row(row.number, row.cells[left : indices[-1] + 1]) for row, indices in zip(rows, filled, strict=True)]
+    return [Row(row.number, row.cells[left : indices[-1] + 1]) for row, indices in zip(rows, filled, strict=True)]
 
 
-def _numbers(rows: list[_Row], *, semicolons: bool) -> FloatArray:
+def _numbers(rows: list[Row], *, semicolons: bool) -> FloatArray:
     mark = _decimal_mark(rows, semicolons)
     values = [[_number(cell, mark, row.number) for cell in row.cells] for row in rows]
     for row in rows:
@@ -182,19 +178,26 @@ def _numbers(rows: list[_Row], *, semicolons: bool) -> FloatArray:
     return np.array(values)
 
 
-def _decimal_mark(rows: list[_Row], semicolons: bool) -> str:
+def _decimal_mark(rows: list[Row], semicolons: bool) -> str:
     """Comma or point, from the cells in which the mark cannot be grouping thousands."""
     marked = [(row.number, cell) for row in rows for cell in row.cells if "," in cell or "." in cell]
     sure = {max(",.", key=cell.rfind) for _, cell in marked if not any(g.fullmatch(cell) for g in _GROUPED.values())}
     if not sure:
+        cells = (cell for row in rows for cell in row.cells if "," not in cell and "." not in cell)
+        whole = [abs(finite(cell) or 0) for cell in cells]
         # Where commas are decimal marks, and so semicolons separate, points group thousands.
         for number, cell in marked:
-            if "," in cell or (semicolons and len(marked) < sum(len(row.cells) for row in rows)):
+            # Beside whole numbers, a decimal would not be padded with zeros, nor be outdone by them.
+            if "," in cell or (whole and (semicolons or cell.endswith("0") or max(whole) > max(_largest(marked), 9))):
                 raise DeblurError(
                     f"{cell!r} on line {number} may be a decimal or a whole number with its thousands grouped. "
                     "Save it without grouping, or with another number of decimals"
                 )
     return "," if sure == {","} else "."
+
+
+def _largest(marked: list[tuple[int, str]]) -> float:
+    return max(abs(finite(cell) or 0) for _, cell in marked)
 
 
 def _number(cell: str, mark: str, line: int) -> float:
@@ -207,6 +210,6 @@ def _number(cell: str, mark: str, line: int) -> float:
     if not (found and divisor and math.isfinite(value := float(found[1]) / divisor)):
         if not cell:
             raise DeblurError(f"line {line} has an empty cell. Write 0 where there is no weight")
-        cause = "mixes decimal commas with points" if "," in cell and not _WORD.search(cell) else "is not a number"
+        cause = "mixes decimal commas with points" if "," in cell and not WORD.search(cell) else "is not a number"
         raise DeblurError(f"{cell[:30]!r} on line {line} {cause}")
     return value
