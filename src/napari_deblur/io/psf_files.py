@@ -1,5 +1,6 @@
 """PSFs from files of any readable format."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.limits import LAZY_BYTES
 from napari_deblur.io.reading import read
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.size import check_size
 
 # What MATLAB files call the PSF, the surest first.
 _USUAL_NAMES = ("psf", "kernel", "h", "k", "f")
@@ -28,7 +30,7 @@ def read_psf(path: str | Path) -> Psf:
 
 def read_psfs(path: str | Path) -> list[Psf]:
     """Like `read_psf`, with one PSF for each channel in the file."""
-    scenes = read(path)
+    scenes = read(path, lazy=True)
     try:
         return [psf_of(channel) for channel in _psf_scene(scenes).channels()]
     except DeblurError as error:
@@ -36,7 +38,7 @@ def read_psfs(path: str | Path) -> list[Psf]:
 
 
 def _psf_scene(scenes: list[ImageData]) -> ImageData:
-    by_name = {scene.name.rpartition(" ")[2].lower(): scene for scene in scenes}
+    by_name = {re.split("[ /]", scene.name)[-1].lower(): scene for scene in scenes}
     named = [by_name[name] for name in _USUAL_NAMES if name in by_name]
     if len(scenes) > 1 and not named:
         raise DeblurError(f"It holds {len(scenes)} images, and none is named psf or kernel.")
@@ -47,6 +49,7 @@ def psf_of(image: ImageData) -> Psf:
     """A one-channel image as a PSF. Colour is averaged, and `diagnostics["total"]` is the sum before scaling."""
     if image.array.nbytes > LAZY_BYTES:
         raise DeblurError(f"Its shape {image.array.shape} is that of an image. Were the two swapped?")
+    check_size(image.array.shape)
     weights = np.asarray(image.array, dtype=np.float64)
     if "S" in image.axes:
         weights = np.moveaxis(weights, image.axes.index("S"), 0)[:3].mean(0)

@@ -10,18 +10,16 @@ from scipy import special
 from napari_deblur.backend.arrays import FloatArray, along
 from napari_deblur.errors import DeblurError
 from napari_deblur.options import Range, Unit
+from napari_deblur.psf.size import check_size
 from napari_deblur.registry import register
 
-_LARGEST_PSF = 1 << 26
 _GAUSSIAN_REACH = 4
 
 Angle = Annotated[float, Range(-360, 360), Unit("°")]
 
 
 def _offsets(radii: Sequence[int]) -> list[FloatArray]:
-    shape = [2 * radius + 1 for radius in radii]
-    if math.prod(shape) > _LARGEST_PSF:
-        raise DeblurError(f"A PSF of shape {tuple(shape)} is too large. Are its widths given in pixels?")
+    check_size([2 * radius + 1 for radius in radii])
     return [along(np.arange(-radius, radius + 1.0), axis, len(radii)) for axis, radius in enumerate(radii)]
 
 
@@ -69,6 +67,7 @@ def disk(*, radius: Annotated[float, Range(0, 2000), Unit("px")] = 3.0) -> Float
     """
     radius = max(radius, 0.5)
     support = math.ceil(radius - 0.5)
+    check_size([2 * support + 1] * 2)
     edges = np.arange(-support - 0.5, support + 1)
     y, x = np.minimum(np.abs(edges), radius)[:, None], np.minimum(np.abs(edges), radius)
 

@@ -11,6 +11,7 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError, warn
 from napari_deblur.options import Range, Unit
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.size import check_size
 from napari_deblur.psf.widths import FWHM_PER_SIGMA, width_report
 from napari_deblur.registry import register
 
@@ -91,6 +92,7 @@ def _core(spot: float, spot_shape: str, detector_blur: float) -> FloatArray:
 def _with_tail(lines: Sequence[FloatArray], fraction: float, length: float) -> FloatArray:
     """The separable core of `lines`, of whose light `fraction` is spread again by exp(−r / length)."""
     support = math.ceil(_TAIL_REACH * length)
+    check_size([2 * support + len(line) for line in lines])
     offsets = np.arange(-support, support + 1)
     tail = np.exp(-np.hypot(offsets[:, None], offsets) / length)
     spread = fraction * tail / tail.sum()
