@@ -130,7 +130,7 @@ def test_a_clipped_export_says_how_many_pixels(command, problem):
         (f"{WIENER} --regularisation 1", "--regularization"),
         (f"{WIENER} --regularization much", "finite number"),
         (f"{WIENER} --rank 3", "Unknown option of method 'wiener'"),
-        (f"{WIENER} --spacing 0,1", "positive numbers"),
+        (f"{WIENER} --spacing 0", "must be at least"),
         (f"{WIENER} --axes ZYX", "one letter for each axis"),
         (f"{WIENER} --wavelength 460,520", "2 channels"),
         (f"{WIENER} --memory lots", "such as 2GB"),

@@ -10,10 +10,10 @@ from registries import own_registry  # noqa: F401
 
 import napari_deblur as nd
 from napari_deblur import io
-from napari_deblur.io import recipe as recipe_module
 from napari_deblur.io.json_values import packed_array, unpacked_array
 from napari_deblur.io.recipe import Recipe, load_recipe, save_recipe
 from napari_deblur.io.restoring import restore_data
+from napari_deblur.workflows import recipe as recipe_module
 
 FIRST_VERSION = Path(__file__).with_name("recipe_v1.json")
 PSF = np.asarray(nd.make_psf("gaussian:sigma=1.5"))
@@ -94,6 +94,7 @@ def test_values_for_each_plane_do_not_fit_another_image(image):
         restore_data(other, Recipe.from_dict(record))
 
 
+@pytest.mark.filterwarnings("ignore:The settings override")
 def test_typed_optics_override_the_file_channel_by_channel(image):
     described = io.ImageData(image.array, "CYX", optics=({"sigma": 1.0}, {"sigma": 2.0}))
     for optics, widths in [((), [1, 2]), (({"sigma": 3},), [3]), (({}, {"sigma": 1.5}), [1, 1.5])]:
@@ -104,7 +105,7 @@ def test_typed_optics_override_the_file_channel_by_channel(image):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2, "novelty": 1}, "version 2, from a newer napari-deblur"),
+        ({"version": 3, "novelty": 1}, "version 3, from a newer napari-deblur"),
         ({"format": "other"}, "not a recipe"),
         ({"methd": "wiener"}, "Did you mean 'method'"),
         ({"spacing": {"X": -1}}, "'spacing' is wrong"),

@@ -11,11 +11,22 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError, unknown_name
 from napari_deblur.io.text_kernel import parse_kernel
 from napari_deblur.io.units import positive
+from napari_deblur.options import Option, Range
 from napari_deblur.pipeline.psfs import BLIND
 from napari_deblur.psf.models import parse_model
 from napari_deblur.registry import available, lookup
 
 IMAGE_PANEL = "What the file does not say, or says wrongly"
+# The unit and what is possible at all, which tells a decimal comma from one between values. The models know more.
+_LIMITS = {
+    "spacing": ("µm", 1e-9, None),
+    "na": ("", 0.001, 2),
+    "wavelength": ("nm", 1e-9, None),
+    "excitation": ("nm", 1e-9, None),
+    "immersion_index": ("", 1, 2),
+    "sample_index": ("", 1, 2),
+    "pinhole": ("AU", 1e-9, None),
+}
 
 
 def _described(metavar: str, text: str) -> Any:
@@ -31,9 +42,19 @@ Wavelength: TypeAlias = Annotated[
     str | None, _described("NM,...", "Emission wavelength: one, or one for each channel.")
 ]
 Excitation: TypeAlias = Annotated[str | None, _described("NM,...", "Excitation wavelength, likewise.")]
-ImmersionIndex: TypeAlias = Annotated[str | None, _described("NUMBER", "Refractive index of the immersion medium.")]
-SampleIndex: TypeAlias = Annotated[str | None, _described("NUMBER", "Refractive index of the specimen.")]
+ImmersionIndex: TypeAlias = Annotated[
+    str | None, _described("MEDIUM", "The immersion medium, such as oil, or its refractive index.")
+]
+SampleIndex: TypeAlias = Annotated[
+    str | None, _described("MEDIUM", "The mounting medium, or the specimen's refractive index.")
+]
 Pinhole: TypeAlias = Annotated[str | None, _described("AU,...", "Diameter of the pinhole in Airy units.")]
+Transmitted: TypeAlias = Annotated[
+    str | None, _described("yes|no,...", "Which channels are transmitted light, and so are left as they are.")
+]
+Dataset: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="PATH", help="Which dataset of an HDF5 file, such as /entry/data/data.")
+]
 Scene: TypeAlias = Annotated[
     str | None, typer.Option(metavar="NAME", help="Which image of a file with several: its name, or its number from 1.")
 ]
@@ -48,20 +69,36 @@ def numbers(text: str, flag: str) -> list[float]:
     return [value for value in values if value is not None]
 
 
+def _values(name: str, text: str) -> tuple[float, ...]:
+    """One value or several, with decimal commas, units and the names of media understood."""
+    unit, low, high = _LIMITS[name]
+    # 461,525 is two wavelengths, and not a decimal.
+    listed = unit == "nm" and not re.search(r"[uµμm]m\s*$", text)
+    option = Option(name, float, None, sequence=True, scalar=not listed, unit=unit, range=Range(low, high))
+    values = option.check(text)
+    if values == ():
+        raise DeblurError(f"--{name.replace('_', '-')} needs a value.")
+    return values if isinstance(values, tuple) else (values,)
+
+
 def spacing_of(text: str | None) -> dict[str, float]:
     """The steps by axis letter."""
     if text is None:
         return {}
-    steps = numbers(text, "--spacing")
+    steps = _values("spacing", text)
     if len(steps) > 3:
         raise DeblurError(f"--spacing takes Z,Y,X or Y,X or one number for Y and X, not {text!r}.")
     steps = steps * 2 if len(steps) == 1 else steps
     return dict(zip("ZYX"[-len(steps) :], steps, strict=True))
 
 
-def optics_of(base: Sequence[Any], /, **typed: str | None) -> tuple[dict[str, Any], ...]:
+def optics_of(
+    base: Sequence[Any], /, transmitted: str | None = None, **typed: str | None
+) -> tuple[dict[str, Any], ...]:
     """One dict for all channels or one for each: `base` with what was typed over it."""
-    columns = {name: numbers(text, "--" + name.replace("_", "-")) for name, text in typed.items() if text is not None}
+    columns: dict[str, Sequence[Any]] = {name: _values(name, text) for name, text in typed.items() if text is not None}
+    if transmitted:
+        columns["transmitted"] = Option("transmitted", bool, None, sequence=True, scalar=False).check(transmitted)
     counts = {len(values) for values in (*columns.values(), base) if values}
     if len(counts - {1}) > 1:
         raise DeblurError("The optics differ in their number of channels. Give each one value, or one a channel.")
@@ -86,6 +123,6 @@ def psf_source(text: str) -> str | Path | FloatArray:
                 raise unknown_name(f"option of {name!r}:", unknown[0], model.options)
         return text
     path = Path(text).expanduser()
-    if path.exists() or ("=" not in text and (path.suffix or len(path.parts) > 1)):
+    if path.exists() or "::" in text or ("=" not in text and (path.suffix or len(path.parts) > 1)):
         return path
     raise unknown_name("PSF file or model", name, models)

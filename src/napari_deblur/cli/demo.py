@@ -14,6 +14,7 @@ from napari_deblur import progress
 from napari_deblur.cli import arguments, terminal
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.atomic import replacing
+from napari_deblur.io.formats import install_hint
 from napari_deblur.metrics import isnr
 from napari_deblur.pipeline.restore import restore
 from napari_deblur.plugin import samples
@@ -51,7 +52,7 @@ def _window_obstacle() -> str | None:
     if trial.returncode == 0:
         return None
     if b"QtBindingsNotFoundError" in trial.stderr:
-        return 'there is no Qt binding. Install one with: pip install "napari-deblur[qt]"'
+        return f"there is no Qt binding. {install_hint('qt')}"
     return "Qt cannot open the display."
 
 

@@ -11,13 +11,14 @@ from napari_deblur import io, progress
 from napari_deblur.cli import arguments, terminal
 from napari_deblur.cli.strategy_flags import chosen_strategy
 from napari_deblur.errors import DeblurError
+from napari_deblur.io.formats import split_dataset
 from napari_deblur.pipeline.estimate import estimate_psf
 from napari_deblur.pipeline.psfs import channel_psfs
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf
 from napari_deblur.workflows.listing import chosen_scene, refuse_to_replace
+from napari_deblur.workflows.overrides import as_described
 from napari_deblur.workflows.recipe import Recipe
-from napari_deblur.workflows.restoring import as_described
 
 Output: TypeAlias = Annotated[
     Path, typer.Option("--output", "-o", metavar="FILE", help="Where to save the PSF: a name ending in .ome.tif.")
@@ -53,7 +54,7 @@ def psf(
             grid, rank = tuple(steps.values()) or None, sum(letter in "ZYX" for letter in (axes or "").upper())
             psfs = [make_psf(model, ndim=rank or None, spacing=grid, optics=each) for each in optics or [{}]]
         else:
-            image = _described_image(like, scene, Recipe(model, axes=axes, spacing=steps, optics=optics))
+            image = _described_image(like, scene, Recipe(model, axes=axes, spacing=steps, optics=optics), output)
             psfs, steps = channel_psfs(image.array, model, image.axes, image.steps, image.optics)[1], image.spacing
     _save(output, psfs, steps, overwrite)
 
@@ -77,7 +78,7 @@ def estimate(
     """
     name, values = chosen_strategy(method, options)
     _check_output(output, image, overwrite)
-    described = _described_image(image, scene, Recipe(None, axes=axes, spacing=arguments.spacing_of(spacing)))
+    described = _described_image(image, scene, Recipe(None, axes=axes, spacing=arguments.spacing_of(spacing)), output)
     channels, psfs = described.channels(), []
     with terminal.progress_bar(image.name):
         for done, channel in enumerate(channels):
@@ -88,15 +89,19 @@ def estimate(
 
 def _check_output(output: Path, source: Path | None, overwrite: bool) -> None:
     """Before the work, which can take a while."""
-    refuse_to_replace(output, [source] if source else [])
+    refuse_to_replace(output, [split_dataset(source)[0]] if source else [])
     if output.suffix.lower() not in (".tif", ".tiff", ".zarr"):
         raise DeblurError(f"Cannot write {output}: a PSF's name must end in .ome.tif or .ome.zarr.")
     if output.exists() and not overwrite:
         raise DeblurError(f"{output} exists already. Choose another name, or add --overwrite.")
 
 
-def _described_image(path: Path, scene: str | None, overrides: Recipe) -> io.ImageData:
-    return as_described(chosen_scene(io.read(path, lazy=True), scene, path), overrides)
+def _described_image(path: Path, scene: str | None, overrides: Recipe, output: Path) -> io.ImageData:
+    image = chosen_scene(io.read(path, lazy=True), scene, path)
+    refuse_to_replace(output, image.companions)
+    for note in image.notes:
+        terminal.say(f"note: {note}")
+    return as_described(image, overrides)
 
 
 def _save(path: Path, psfs: Sequence[Psf], spacing: Mapping[str, float], overwrite: bool) -> None:

@@ -12,6 +12,7 @@ from napari_deblur.cli import arguments, terminal
 from napari_deblur.cli.batch import run_batch
 from napari_deblur.cli.strategy_flags import chosen_strategy
 from napari_deblur.errors import DeblurError
+from napari_deblur.io.formats import install_hint
 from napari_deblur.io.units import known
 from napari_deblur.pipeline.job import option_sets
 from napari_deblur.pipeline.memory import budget_of
@@ -30,9 +31,13 @@ def _option(panel: str, metavar: str, text: str, *flags: str) -> Any:
 _MAIN, _FRAMES, _OUTPUT, _LARGE = "Options", "Corrections", "Output", "Large images"
 
 
+def _switch(flags: str, text: str) -> Any:
+    return typer.Option(flags, help=text, rich_help_panel=_FRAMES, show_default=False)
+
+
 def restore(
     inputs: Annotated[
-        list[Path] | None, typer.Argument(metavar="IMAGE...", help="Files, OME-Zarr stores, DICOM series or folders.")
+        list[Path] | None, typer.Argument(metavar="IMAGE...", help="Files, patterns, OME-Zarr stores or folders.")
     ] = None,
     *,
     psf: Annotated[
@@ -62,6 +67,10 @@ def restore(
     ] = None,
     save_recipe: Annotated[Path | None, _option(_MAIN, "FILE", "Save these settings as a recipe.")] = None,
     scene: arguments.Scene = None,
+    dataset: arguments.Dataset = None,
+    slices: Annotated[
+        bool, typer.Option("--slices", help="Read a folder of numbered TIFF files as one stack, not one by one.")
+    ] = False,
     overwrite: arguments.Overwrite = False,
     axes: arguments.Axes = None,
     spacing: arguments.Spacing = None,
@@ -71,10 +80,18 @@ def restore(
     immersion_index: arguments.ImmersionIndex = None,
     sample_index: arguments.SampleIndex = None,
     pinhole: arguments.Pinhole = None,
+    transmitted: arguments.Transmitted = None,
     flat: Annotated[
         Path | None, _option(_FRAMES, "FILE", "A frame taken with no specimen, or a stack of them.")
     ] = None,
     dark: Annotated[Path | None, _option(_FRAMES, "FILE", "A frame taken with no light, or a stack of them.")] = None,
+    file_frames: Annotated[
+        bool | None, _switch("--file-frames/--no-file-frames", "Use the flat and dark frames in the image's own file.")
+    ] = None,
+    mask: Annotated[Path | None, _option(_FRAMES, "FILE", "An image that is 0 where there are no data.")] = None,
+    keep_masked: Annotated[
+        bool | None, _switch("--keep-masked/--fill-masked", "Return masked pixels as they came, or fill them in.")
+    ] = None,
     psf_background: Annotated[
         float | None, _option(_FRAMES, "NUMBER", "The camera offset on a measured PSF. By default it is estimated.")
     ] = None,
@@ -100,26 +117,28 @@ def restore(
         raise typer.BadParameter("name a file, a model such as gaussian:sigma=1.5, or blind.", param_hint="--psf")
     if not inputs and save_recipe is None:
         raise typer.BadParameter("name an image or a folder to restore.", param_hint="IMAGE")
-    base = recipes.Recipe(psf=None) if recipe is None else recipes.load_recipe(recipe)
-    optics = {"na": na, "wavelength": wavelength, "excitation": excitation, "pinhole": pinhole}
-    typed = {
-        "psf": psf and tuple(map(arguments.psf_source, psf)),
-        "optics": arguments.optics_of(
-            base.optics, **optics, immersion_index=immersion_index, sample_index=sample_index
-        ),
-        "spacing": {**base.spacing, **arguments.spacing_of(spacing)},
-        "tile_shape": tile_shape and tuple(map(round, arguments.numbers(tile_shape, "--tile-shape"))),
-        "axes": axes,
-        "memory": memory and budget_of(memory),
-        "flat": flat,
-        "dark": dark,
-        "psf_background": psf_background,
-    }
-    settings = _with_method(replace(base, **known(typed)), method, options)
-
-    # Mistakes in the settings are reported once, not for each image.
-    batch = Batch(settings, scene=scene, overwrite=overwrite, dtype=dtype, zarr_version=zarr_version)
-    items = items_of(inputs, output, format, settings.files()) if inputs else []
+    with terminal.showing_warnings():  # before the work, and not after it
+        base = recipes.Recipe(psf=None) if recipe is None else recipes.load_recipe(recipe)
+        optics = {"na": na, "wavelength": wavelength, "excitation": excitation, "pinhole": pinhole}
+        typed = {
+            "psf": psf and tuple(map(arguments.psf_source, psf)),
+            "optics": arguments.optics_of(
+                base.optics, transmitted, **optics, immersion_index=immersion_index, sample_index=sample_index
+            ),
+            "spacing": {**base.spacing, **arguments.spacing_of(spacing)},
+            "tile_shape": tile_shape and tuple(map(round, arguments.numbers(tile_shape, "--tile-shape"))),
+            "axes": axes,
+            "memory": memory and budget_of(memory),
+            "flat": flat,
+            "dark": dark,
+            "file_frames": file_frames,
+            "mask": mask,
+            "keep_masked": keep_masked,
+            "psf_background": psf_background,
+        }
+        settings = _with_method(replace(base, **known(typed)), method, options)
+        batch = Batch(settings, scene=scene, overwrite=overwrite, dtype=dtype, zarr_version=zarr_version)
+        items = items_of(inputs, output, format, settings.files(), slices=slices, dataset=dataset) if inputs else []
     if save_recipe is not None:
         refuse_to_replace(save_recipe, [*settings.files(), *(item.source for item in items)])
         _save(save_recipe, settings, overwrite)
@@ -151,7 +170,7 @@ def _connected(address: str | None) -> Iterator[None]:
     try:
         import distributed
     except ImportError as error:
-        raise DeblurError('--scheduler needs the extra for clusters: pip install "napari-deblur[cluster]"') from error
+        raise DeblurError(f"--scheduler needs the extra for clusters. {install_hint('cluster')}") from error
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:

@@ -19,7 +19,7 @@ def stored_dtype(own: DTypeLike, asked: DTypeLike | None) -> np.dtype[Any]:
         return np.dtype(fitting[0])
     try:
         name = np.dtype(asked).name
-    except TypeError:
+    except (TypeError, ValueError, SyntaxError):
         name = str(asked)
     if name not in _STORABLE:
         raise DeblurError(f"Cannot save as {name!r}. Choose from {', '.join(_STORABLE)}.")

@@ -50,16 +50,24 @@ def packed_array(array: NDArray[Any]) -> dict[str, Any]:
     return {"shape": list(array.shape), "dtype": values.dtype.name, "zlib": text}
 
 
+def packed_mask(mask: NDArray[Any]) -> dict[str, Any]:
+    """One compressed bit for each pixel."""
+    bits = np.packbits(np.asarray(mask, dtype=bool))
+    return {"shape": list(mask.shape), "bits": base64.b64encode(zlib.compress(bits.tobytes(), 9)).decode()}
+
+
 def unpacked_array(entry: Mapping[str, Any]) -> NDArray[Any]:
-    """The array that `packed_array` made `entry` from."""
+    """The array that `packed_array` or `packed_mask` made `entry` from."""
     try:
         if "values" in entry:
             return np.array(entry["values"], dtype=np.float64)
-        dtype = np.dtype(entry["dtype"]).newbyteorder("<")
-        size = math.prod(map(int, entry["shape"])) * dtype.itemsize
-        if dtype.kind not in "biuf" or not 0 < size <= _MOST_BYTES:
-            raise ValueError(f"{size} bytes of {dtype}")
-        content = zlib.decompressobj().decompress(base64.b64decode(entry["zlib"]), size)
-        return np.frombuffer(content, dtype).reshape(entry["shape"])
+        count = math.prod(map(int, entry["shape"]))
+        dtype = np.dtype("u1" if "bits" in entry else entry["dtype"]).newbyteorder("<")
+        if dtype.kind not in "biuf" or not 0 < count * dtype.itemsize <= _MOST_BYTES:
+            raise ValueError(f"{count} values of {dtype}")
+        size = -(-count // 8) if "bits" in entry else count * dtype.itemsize
+        content = zlib.decompressobj().decompress(base64.b64decode(entry.get("bits") or entry["zlib"]), size)
+        values = np.frombuffer(content, dtype)
+        return (np.unpackbits(values)[:count].view(bool) if "bits" in entry else values).reshape(entry["shape"])
     except (KeyError, TypeError, ValueError, zlib.error) as error:
         raise DeblurError(f"An array in it is damaged ({error}).") from error

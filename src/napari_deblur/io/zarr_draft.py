@@ -93,7 +93,7 @@ def drafting(
     if version not in zarr_metadata.ZARR_FORMATS:
         raise unknown_name("OME-Zarr version", version, zarr_metadata.ZARR_FORMATS)
     letters, order = zarr_metadata.stored_axes(axes)
-    folder = path.absolute().with_name(f"{path.name}.partial")
+    folder = _folder_of(path)
     identity = json.dumps([job, axes, shape, block_shape, dtype.name, version])
     with _locked(folder):
         try:
@@ -112,6 +112,15 @@ def drafting(
                 _clear(folder)
             raise
         _clear(folder)
+
+
+def _folder_of(path: Path) -> Path:
+    return path.absolute().with_name(f"{path.name}.partial")
+
+
+def drafted_bytes(path: Path) -> int:
+    """The disk space that an earlier run has already taken for the output `path`."""
+    return sum(file.stat().st_size for file in _folder_of(path).glob("store/**/*") if file.is_file())
 
 
 def check_target(path: Path, *, overwrite: bool) -> None:

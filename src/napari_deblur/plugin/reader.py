@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from napari_deblur.io.formats import format_of
+from napari_deblur.io.formats import can_read
 from napari_deblur.io.reading import read, read_stack
 from napari_deblur.plugin.layer_data import LayerData, to_layer_data
 
@@ -11,8 +11,8 @@ _Paths = str | Sequence[str]
 
 
 def get_reader(path: _Paths) -> Callable[[_Paths], list[LayerData]] | None:
-    """The reader, if every path is of a format it knows."""
-    return read_layers if all(map(format_of, _listed(path))) else None
+    """The reader, if every path is an image. Text is left to other readers: it may as well be a table of points."""
+    return read_layers if all(map(can_read, _listed(path))) else None
 
 
 def read_layers(paths: _Paths) -> list[LayerData]:

@@ -14,6 +14,8 @@ from napari_deblur import io, progress
 from napari_deblur.backend.cluster import active_client
 from napari_deblur.errors import DeblurError, collecting_warnings
 from napari_deblur.io.export import stored_dtype
+from napari_deblur.pipeline.memory import budget_of
+from napari_deblur.psf.size import psfs_within
 from napari_deblur.workflows.listing import Item, chosen_scene, refuse_to_replace
 from napari_deblur.workflows.recipe import Recipe
 from napari_deblur.workflows.recipe_sources import checksum
@@ -51,7 +53,11 @@ class Batch:
         self._recipe, self._scene, self._overwrite = recipe, scene, overwrite
         self._dtype, self._zarr_version = dtype, zarr_version
         # The recipe's files count by their content. The budget does not, so that it can be lowered for what failed.
-        content = replace(recipe, memory=None).loaded().as_dict() | {"package_version": None, "dtype": dtype}
+        mask = recipe.mask if isinstance(recipe.mask, Path) else None  # which may be as large as the images
+        with psfs_within(budget_of(recipe.memory)), collecting_warnings():  # they come again with each image
+            loaded = replace(recipe, memory=None).loaded()
+        content = (loaded if mask is None else replace(loaded, mask=mask)).as_dict()
+        content |= {"package_version": None, "dtype": dtype} | ({} if mask is None else {"mask": checksum(mask)})
         self._settings = json.dumps(content, sort_keys=True)
         self._outputs: dict[Path, Path] = {}
         self._sets: dict[frozenset[Path], Path] = {}
@@ -78,7 +84,8 @@ class Batch:
             wanted = [chosen_scene(scenes, self._scene, item.source)] if one else scenes
             files = [item.source, *dict.fromkeys(file for scene in scenes for file in scene.companions)]
             first = self._sets.setdefault(frozenset(file.resolve() for file in files), item.source)
-            content = " ".join(map(checksum, files)) if first == item.source else None
+            stored = files[1:] if item.source.is_dir() and files[1:] else files  # the slices, and not their folder
+            content = checksum(*sorted(stored)) + (item.dataset or "") if first == item.source else None
         except progress.Cancelled:
             raise
         except Exception as error:  # whatever one image does, the others are restored
@@ -112,7 +119,7 @@ class Batch:
             if report.get("job") != job or other_version:
                 raise DeblurError(
                     f"{output} exists, and was not made from this input with these settings. "
-                    "Choose another name, or add --overwrite."
+                    "Choose another name, or ask to overwrite it (--overwrite)."
                 )
             return replace(begun, state="skipped", message="It is already finished.", cautions=_cautions(report))
         folder = next(parent for parent in output.absolute().parents if parent.exists())
@@ -125,11 +132,13 @@ class Batch:
                 self._recipe,
                 output,
                 overwrite=self._overwrite,
-                memory=self._recipe.memory,
+                memory=None,
                 dtype=self._dtype_for(image, output),
                 version=self._zarr_version,
                 report={"job": job},
             )["report"]
+        if image.record is not None and "report" in image.record:
+            warnings.append("This image is itself a result of napari-deblur, and has now been restored twice.")
         cautions = tuple(dict.fromkeys([*earlier, *warnings, *_cautions(report)]))
         notes = tuple(note for note in dict.fromkeys([*image.notes, *report["notes"]]) if note not in cautions)
         seconds = time.perf_counter() - start
@@ -142,7 +151,9 @@ class Batch:
         if output.suffix.lower() != ".png":
             return self._dtype
         if (dtype := self._dtype or image.array.dtype.name) not in ("uint8", "uint16"):
-            raise DeblurError(f"A PNG cannot hold {dtype}. Add --dtype uint8 or uint16, or save as .ome.tif.")
+            raise DeblurError(
+                f"A PNG cannot hold {dtype}. Ask for whole numbers (--dtype uint8 or uint16), or save as .ome.tif."
+            )
         return str(dtype)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from napari_deblur import io
 from napari_deblur.errors import DeblurError, collecting_warnings
-from napari_deblur.io.formats import RESULT_MARK, dicom_files, format_of
+from napari_deblur.io.formats import RESULT_MARK, dicom_files, format_of, split_dataset
 from napari_deblur.io.image_data import scene_name
 
 _OUTPUT_SUFFIXES = (".tif", ".tiff", ".zarr", ".png")
@@ -24,9 +24,10 @@ class Item:
     source: Path
     target: Path
     extension: str | None = None
+    dataset: str | None = None
 
     def read(self, *, lazy: bool) -> list[io.ImageData]:
-        return io.read(self.source, lazy=lazy)
+        return io.read(self.source, lazy=lazy, dataset=self.dataset)
 
     def output(self, scene: int | None) -> Path:
         if self.extension is None:
@@ -37,25 +38,37 @@ class Item:
 
 
 def items_of(
-    inputs: Sequence[str | Path], output: str | Path | None, extension: str = "ome.tif", others: Collection[Path] = ()
+    inputs: Sequence[str | Path],
+    output: str | Path | None,
+    extension: str = "ome.tif",
+    others: Collection[Path] = (),
+    *,
+    slices: bool = False,
+    dataset: str | None = None,
 ) -> list[Item]:
     """Each input with its output: a file, a name in a folder, or with no `output` a name beside the input.
 
     Inputs are files, folders or patterns. Earlier outputs are left out, and so are the `others`, such as the PSF.
+    With `slices`, a folder of numbered TIFF files is one stack. `dataset` is the one to read from HDF5 files.
     """
-    excluded = {path.resolve() for path in others}
-    named = [path for each in inputs for path in _matches(Path(each).expanduser())]
-    if len(named) > 1:  # as from `*.tif`
-        named = [path for path in named if path.resolve() not in excluded] or named
-    sources = list({path.resolve(): path for each in named for path in _images_in(each, excluded)}.values())
+    excluded, datasets = {path.resolve() for path in others}, dict[Path, str | None]()
+    for pattern, inside in (split_dataset(Path(each).expanduser()) for each in inputs):
+        for path in _matches(pattern):
+            if datasets.setdefault(path, inside) != inside:
+                raise DeblurError(f"Two datasets of {path} are named. Restore them one by one, each to its own output.")
+    named = [path for path in datasets if path.resolve() not in excluded] or list(datasets)
+    found = (path for each in named for path in (_stacks_in if slices else _images_in)(each, excluded))
+    sources = _without_outputs(list({path.resolve(): path for path in found}.values()))
     target = None if output is None else Path(output).expanduser()
     if target is not None and _names_file(str(output), target):
         sources = [source for source in sources if source.resolve() != target.resolve()] or sources
-        if len(sources := _without_outputs(sources)) > 1:
+        if len(sources) > 1:
             raise DeblurError(f"There are {len(sources)} images, so -o must name a folder, not {target}.")
-        return [Item(sources[0], target)]
-    sources = _without_outputs(sources)
-    return [Item(source, name, extension) for source, name in zip(sources, _targets(sources, target), strict=True)]
+        return [Item(sources[0], target, None, datasets.get(sources[0]) or dataset)]
+    return [
+        Item(source, name, extension, datasets.get(source) or dataset)
+        for source, name in zip(sources, _targets(sources, target), strict=True)
+    ]
 
 
 def _matches(pattern: Path) -> list[Path]:
@@ -115,9 +128,25 @@ def _images_in(path: Path, excluded: Collection[Path]) -> Iterator[Path]:
     yield from images
 
 
+def _stacks_in(path: Path, excluded: Collection[Path]) -> Iterator[Path]:
+    """A folder of slices, or else those directly in it."""
+    if not path.is_dir():
+        raise DeblurError(f"{path} is not a folder. To read slices as one stack, name the folder that holds them.")
+    folders = [path] if format_of(path) else [each for each in sorted(path.iterdir()) if each.is_dir()]
+    stacks = [
+        each for each in folders if format_of(each) in ("tiff_slices", "dicom") and each.resolve() not in excluded
+    ]
+    if not stacks:
+        raise DeblurError(f"There are no numbered TIFF slices in {path}, nor in a folder directly in it.")
+    yield from stacks
+
+
 def _is_image(member: Path) -> bool:
     """Numbered TIFF files are separate images, unless they are asked for as slices."""
-    return io.can_read(member) and not member.name.endswith(".partial") and format_of(member) != "tiff_slices"
+    is_set = member.name.lower().endswith(".ome")  # a companion, whose TIFF files stand for it
+    return io.can_read(member) and not (
+        is_set or member.name.endswith(".partial") or format_of(member) == "tiff_slices"
+    )
 
 
 def _is_series(folder: Path) -> bool:
@@ -134,16 +163,20 @@ def _is_series(folder: Path) -> bool:
     return 0 < 2 * len(series) <= series.total()
 
 
+def _absolute(path: Path) -> Path:
+    return Path(os.path.abspath(path))  # noqa: PTH100  (`..` goes, but a link keeps its own name)
+
+
 def _names(source: Path) -> list[str]:
     """What an output may be named after, the shortest first."""
-    source = Path(os.path.abspath(source))  # noqa: PTH100  (`..` goes, but a link keeps its own name)
+    source = _absolute(source)
     longer = ("_".join(source.parts[-depth:]).replace(".", "_") for depth in range(1, len(source.parts)))
     return [scene_name(source), *longer]
 
 
 def _targets(sources: Sequence[Path], folder: Path | None) -> list[Path]:
     """An output path without extension for each source. Those that would clash take more of their own path."""
-    forms = [[(folder or source.absolute().parent) / name for name in _names(source)] for source in sources]
+    forms = [[(folder or _absolute(source).parent) / name for name in _names(source)] for source in sources]
     counts = Counter(name for own in forms for name in {str(form).casefold() for form in own})
     numbered = {found[1] for name in counts if (found := re.fullmatch(r"(.+)_[1-9]\d*", name))}
     for source, own in zip(sources, forms, strict=True):
@@ -167,11 +200,11 @@ def chosen_scene(scenes: Sequence[io.ImageData], wanted: str | None, path: Path)
     for number, scene in enumerate(scenes, 1):
         if wanted in (str(number), scene.name):
             return scene
-    if named := [scene for scene in scenes if scene.name.endswith(f" {wanted}")]:
+    if named := [scene for scene in scenes if scene.name.endswith((f" {wanted}", f" /{wanted}"))]:
         return named[0]
     listed = ", ".join(f"{number} ({scene.name})" for number, scene in enumerate(scenes[:12], 1))
     fault = f"holds {len(scenes)} images" if wanted is None else f"has no image {wanted!r}"
-    raise DeblurError(f"{path} {fault}. Choose one with --scene: {listed}{', ...' * (len(scenes) > 12)}.")
+    raise DeblurError(f"{path} {fault}. Choose one (--scene): {listed}{', ...' * (len(scenes) > 12)}.")
 
 
 def refuse_to_replace(output: Path, sources: Sequence[Path]) -> None:

@@ -12,26 +12,30 @@ import pydantic
 
 from napari_deblur.errors import DeblurError, unknown_name
 from napari_deblur.io.atomic import replacing
-from napari_deblur.io.formats import can_read
+from napari_deblur.io.formats import can_read, split_dataset
 from napari_deblur.io.json_values import option_value, plain
 from napari_deblur.io.reading import read
+from napari_deblur.io.text import decoded
+from napari_deblur.io.units import known
 from napari_deblur.pipeline.psfs import BLIND
 from napari_deblur.pipeline.result import Result
+from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.registry import lookup
 from napari_deblur.workflows import recipe_sources as sources
 
 FORMAT = "napari-deblur recipe"
-VERSION = 1
+VERSION = 2
+"""The newest that is read. A recipe is written as version 1, which older releases read, unless it needs more."""
 # A record holds its PSFs and frames, so as to need nothing else. Past this it names their files.
 _EMBEDDED_CHARACTERS = 2_000_000
 _MOST_FILE_BYTES = 1 << 28
 
 
 class _Document(pydantic.BaseModel, extra="forbid"):
-    """Version 1 of the file."""
+    """The file."""
 
     format: Literal["napari-deblur recipe"]
-    version: Literal[1]
+    version: Literal[1, 2]
     package_version: str = ""
     method: str = "auto"
     parameters: dict[str, Any] = {}
@@ -44,6 +48,9 @@ class _Document(pydantic.BaseModel, extra="forbid"):
     dark: dict[str, Any] | None = None
     tile_shape: list[pydantic.PositiveInt] | None = None
     memory: pydantic.PositiveInt | None = None
+    mask: dict[str, Any] | None = None
+    keep_masked: bool = False
+    file_frames: bool = True
     report: dict[str, Any] = {}
 
 
@@ -69,6 +76,10 @@ class Recipe:
         As in `restore`.
     mask
         True or non-zero where there is data: an array or a `Path`. What the file itself marks is left out too.
+    keep_masked
+        Masked pixels come back as they came, and are not filled in. With a mask in the file they always do.
+    file_frames
+        Correct by the flat and dark frames that the image's file holds, where the recipe names none.
     """
 
     psf: Any
@@ -83,24 +94,34 @@ class Recipe:
     tile_shape: tuple[int, ...] | None = None
     memory: int | None = None
     mask: Any = None
+    keep_masked: bool = False
+    file_frames: bool = True
 
     def files(self) -> list[Path]:
         """The files that this recipe names."""
-        named = (getattr(source, "path", source) for source in (*_each(self.psf), self.flat, self.dark))
-        return [path for path in named if isinstance(path, Path)]
+        named = (getattr(source, "path", source) for source in (*_each(self.psf), self.flat, self.dark, self.mask))
+        return [split_dataset(path)[0] for path in named if isinstance(path, Path)]
 
     def loaded(self) -> Self:
         """This recipe with its files read."""
         psfs = [psf for source in _each(self.psf) for psf in sources.loaded_psfs(source)]
         flat, dark = sources.loaded_frame(self.flat), sources.loaded_frame(self.dark)
-        return replace(self, psf=psfs[0] if len(psfs) == 1 else tuple(psfs), flat=flat, dark=dark)
+        mask = sources.loaded_mask(self.mask)
+        return replace(self, psf=psfs[0] if len(psfs) == 1 else tuple(psfs), flat=flat, dark=dark, mask=mask)
 
     def as_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """The file's content. Other files are named relative to `folder`, or in full."""
         psfs = [sources.entry_of(source, folder) for source in _each(self.psf)]
+        newer = known(
+            {
+                "mask": sources.mask_entry(self.mask, folder),
+                "keep_masked": True if self.keep_masked and self.mask is not None else None,
+                "file_frames": None if self.file_frames else False,
+            }
+        )
         entries = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if newer else 1,
             "package_version": metadata.version("napari-deblur"),
             "method": self.method,
             "parameters": plain(self.parameters),
@@ -110,6 +131,7 @@ class Recipe:
             },
             "psf": psfs[0] if len(psfs) == 1 else psfs,
             **{name: sources.entry_of(getattr(self, name), folder) for name in ("flat", "dark")},
+            **newer,
         }
         return {name: value for name, value in entries.items() if value not in (None, [], {})}
 
@@ -131,6 +153,9 @@ class Recipe:
             psf_background=document.psf_background,
             tile_shape=tuple(document.tile_shape) if document.tile_shape else None,
             memory=document.memory,
+            mask=sources.source_of(document.mask, folder),
+            keep_masked=document.keep_masked,
+            file_frames=document.file_frames,
         )
 
 
@@ -144,12 +169,17 @@ def _each(psf: Any) -> list[Any]:
 
 
 def _validated(content: Any) -> _Document:
+    if isinstance(content, dict) and isinstance(content.get("channels"), list):
+        raise DeblurError(
+            "It holds one recipe for each layer, as they were restored apart. "
+            "Open it in napari and save one layer alone to use its recipe."
+        )
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise DeblurError(f'It is not a recipe, which has "format": "{FORMAT}".')
     if isinstance(version := content.get("version"), int | float) and version > VERSION:
         raise DeblurError(
             f"It is a recipe of version {version}, from a newer napari-deblur; this one reads up to version "
-            f"{VERSION}. Upgrade with: pip install --upgrade napari-deblur"
+            f"{VERSION}. In your clone of napari-deblur, run: git pull && pip install ."
         )
     try:
         return _Document.model_validate(content)
@@ -162,18 +192,19 @@ def _validated(content: Any) -> _Document:
 
 def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     """What an output carries: `recipe` with every value that was chosen, which makes `result` again."""
-    known = {*lookup("method", result.method).options, "background"}
+    options = {*lookup("method", result.method).options, "background"}
     used, planes = _each(result.psf), result.diagnostics.get("planes", [result.diagnostics])
     estimated = any(isinstance(source, str) and source.partition(":")[0] == BLIND for source in _each(recipe.psf))
     exact = replace(
         recipe,
         psf=result.psf if estimated else recipe.psf,
         method=result.method,
-        parameters={name: value for name, value in result.parameters.items() if name in known},
+        parameters={name: value for name, value in result.parameters.items() if name in options},
         tile_shape=result.diagnostics.get("tile_shape"),
         memory=next((plane["memory"] for plane in planes if "memory" in plane), None),
     )
-    report = {name: result.diagnostics[name] for name in ("summary", "caution", "notes") if name in result.diagnostics}
+    told = ("summary", "caution", "cautions", "notes")
+    report = {name: result.diagnostics[name] for name in told if name in result.diagnostics}
     report["psfs"] = [{"name": psf.name, "shape": psf.shape, "parameters": psf.parameters} for psf in used]
     return exact.as_dict() | _embedded(exact) | {"report": plain(report)}
 
@@ -181,13 +212,13 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
 def _embedded(recipe: Recipe) -> dict[str, Any]:
     """The entries that name files, with the files' content if it is small and else their checksums."""
     entries = {}
-    for name in ("psf", "flat", "dark"):
+    for name in ("psf", "flat", "dark", "mask"):
         given = _each(recipe.psf) if name == "psf" else [getattr(recipe, name)]
         if not any(isinstance(source, Path | sources.PinnedFile) for source in given):
             continue
-        alone = replace(Recipe(None), **{name: getattr(recipe, name)})
-        entries[name] = alone.loaded().as_dict()[name]
-        if len(json.dumps(entries[name])) > _EMBEDDED_CHARACTERS:
+        alone = replace(Recipe(None), **{name: getattr(recipe, name)}).loaded()
+        entries[name] = None if is_lazy(alone.mask) else alone.as_dict()[name]
+        if entries[name] is None or len(json.dumps(entries[name])) > _EMBEDDED_CHARACTERS:
             named = [sources.entry_of(sources.pinned(each) if isinstance(each, Path) else each, None) for each in given]
             entries[name] = named[0] if len(named) == 1 else named
     return entries
@@ -200,7 +231,7 @@ def save_recipe(path: str | Path, recipe: Recipe, *, overwrite: bool = False) ->
     # One line for each list of numbers. Line breaks inside strings are escaped, so no text is touched.
     text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
     with replacing(path, overwrite=overwrite) as temporary:
-        temporary.write_text(text + "\n", encoding="utf-8")
+        temporary.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")  # which JSON reads back
 
 
 def load_recipe(path: str | Path) -> Recipe:
@@ -220,10 +251,10 @@ def _content(path: Path) -> Any:
     try:
         if path.stat().st_size > _MOST_FILE_BYTES:
             raise DeblurError("It is far too large.")
-        return json.loads(path.read_bytes())
+        return json.loads(decoded(path.read_bytes()))
     except OSError as error:
         raise DeblurError(f"{error.strerror}.") from error
     except json.JSONDecodeError as error:
         raise DeblurError(f"It is not valid JSON at line {error.lineno}: {error.msg}.") from error
-    except (UnicodeDecodeError, RecursionError) as error:
+    except RecursionError as error:
         raise DeblurError("It is not a JSON text.") from error

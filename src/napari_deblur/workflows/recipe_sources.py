@@ -1,4 +1,4 @@
-"""A recipe's PSFs and frames, which it holds itself or names by their files."""
+"""A recipe's PSFs, frames and mask, which it holds itself or names by their files."""
 
 import hashlib
 import os
@@ -12,8 +12,8 @@ import numpy as np
 
 from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.formats import dicom_files, is_dicom_folder
-from napari_deblur.io.json_values import packed_array, plain, unpacked_array
+from napari_deblur.io.formats import dicom_files, is_dicom_folder, split_dataset
+from napari_deblur.io.json_values import packed_array, packed_mask, plain, unpacked_array
 from napari_deblur.io.psf_files import read_psfs
 from napari_deblur.io.reading import read
 from napari_deblur.psf.kernel import Psf
@@ -29,12 +29,9 @@ class PinnedFile:
     checksum: str
 
 
-def checksum(path: Path) -> str:
-    """A digest of a file or a folder of files. Past 256 MiB it goes by sizes and dates instead of content."""
-    if is_dicom_folder(path):
-        files = list(dicom_files(path))
-    else:
-        files = sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
+def checksum(*paths: Path) -> str:
+    """A digest of files or folders of files. Past 256 MiB it goes by sizes and dates instead of content."""
+    files = [file for path in paths for file in _files_in(split_dataset(path)[0])]
     states = [file.stat() for file in files]
     by_content = sum(state.st_size for state in states) <= _HASHED_BYTES
     digest = hashlib.sha256()
@@ -43,10 +40,16 @@ def checksum(path: Path) -> str:
     return digest.hexdigest()
 
 
+def _files_in(path: Path) -> list[Path]:
+    if is_dicom_folder(path):
+        return list(dicom_files(path))
+    return sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
+
+
 def _file_of(source: Path | PinnedFile) -> Path:
     if isinstance(source, Path):
         return source
-    if source.path.exists() and checksum(source.path) != source.checksum:
+    if split_dataset(source.path)[0].exists() and checksum(source.path) != source.checksum:
         raise DeblurError(
             f"{source.path} has changed since the recipe was made. Name the file anew to use it as it is."
         )
@@ -61,6 +64,23 @@ def loaded_psfs(source: Any) -> list[Any]:
 def loaded_frame(source: Any) -> AnyArray | None:
     """The pixels of a flat or dark frame."""
     return np.asarray(read(_file_of(source))[0].array) if isinstance(source, Path | PinnedFile) else source
+
+
+def loaded_mask(source: Any) -> AnyArray | None:
+    """True where a file is not zero. A large one stays lazy."""
+    if not isinstance(source, Path | PinnedFile):
+        return source
+    image = read(_file_of(source))[0]
+    if image.array.dtype.kind == "f" and (image.array % 1 != 0).any():
+        raise DeblurError(f"{_file_of(source)} holds fractions, so it is no mask. A mask is 0 where there are no data.")
+    marked = image.array != 0
+    return marked[..., :3].any(-1) if image.axes.endswith("S") else marked
+
+
+def mask_entry(source: Any, folder: Path | None) -> Any:
+    """`entry_of` for a mask."""
+    is_named = source is None or isinstance(source, Path | PinnedFile)
+    return entry_of(source, folder) if is_named else packed_mask(np.asarray(source))
 
 
 def pinned(source: Path | PinnedFile) -> PinnedFile:

@@ -43,16 +43,17 @@ def restored_draft(
             planes = [reports[start : start + len(job.tiling)] for start in range(0, len(reports), len(job.tiling))]
             result = result_of(job, draft.pixels(), planes)
         warn_of_clipping(sum(note["clipped"] for note in notes), stored)
-        with progress.stage(0.9, 1):
+        with progress.stage(0.9, 1, "Saving"):
             yield draft, result
 
 
 def _identity(job: Job) -> str:
     """A digest of all that decides a tile, but for its pixels and the values chosen for its plane."""
     settings = [metadata.version("napari-deblur"), job.method.name, job.layout.blurred, job.tiling.margins]
+    settings.append([plane.unmasked is None for plane in job.planes])
     digest = hashlib.sha256(json.dumps(plain([*settings, [plane.options for plane in job.planes]])).encode())
     for psf in job.psf if isinstance(job.psf, tuple) else [job.psf]:
-        digest.update(repr(psf.shape).encode() + psf.array.tobytes())
+        digest.update(json.dumps(plain([psf.shape, psf.parameters])).encode() + psf.array.tobytes())
     return digest.hexdigest()
 
 
@@ -74,7 +75,9 @@ class _TileWriter:
         if note:
             self.draft.set_note(name, {})
         clipped = self.draft.write(region, plane.source.in_image_order(restored.image))
-        diagnostics = {key: value for key, value in restored.diagnostics.items() if isinstance(value, str | int)}
+        diagnostics = {
+            key: value for key, value in restored.diagnostics.items() if isinstance(value, str | int) or key == "notes"
+        }
         note = plain(
             {"made_from": made_from, "clipped": clipped, "parameters": restored.parameters, "diagnostics": diagnostics}
         )
