@@ -19,7 +19,7 @@ ENTRY_POINT_GROUP = "napari_deblur.strategies"
 
 # For each kind: how many leading arguments are data, and which keywords the caller fills in if declared.
 _CONTRACTS: dict[str, tuple[int, frozenset[str]]] = {
-    "method": (2, frozenset({"valid", "choosing_only", "blur"})),
+    "method": (2, frozenset({"valid", "saturated", "choosing_only", "blur"})),
     "estimator": (1, frozenset({"spacing"})),
     "psf": (0, frozenset({"ndim", "spacing"})),
     "pinv": (2, frozenset()),
