@@ -13,10 +13,45 @@ from skimage import color, data
 import napari_deblur as nd
 from napari_deblur import metrics
 from napari_deblur.degrade import simulate
+from napari_deblur.errors import collecting_warnings
 
 RIVALS = ["block-partitioning", "partitioning", "banded", "ginv", "qrginv", "courrieu", "svd"]
 BOUNDARIES = ["half-sample", "antireflective", "zero", "whole-sample", "unknown"]
 FIVE = ["#####", "#....", "####.", "....#", "....#", "####."]
+# The pseudoinverse paper's Table 1, for each s: a row for each Penrose equation, and a column for each solver.
+PRINTED_SOLVERS = ["block-partitioning", "ginv", "qrginv", "courrieu"]
+PRINTED_RESIDUALS = {
+    100: [
+        "1.5e-14 1.9e-14 1.1e-14 1.1e-10",
+        "3.0e-12 7.8e-9 1.7e-11 6.3e-8",
+        "9.9e-14 1.1e-11 9.9e-13 5.8e-8",
+        "3.1e-13 1.8e-14 1.0e-13 5.5e-11",
+    ],
+    200: [
+        "1.4e-14 2.0e-14 1.1e-14 1.0e-10",
+        "3.0e-12 7.9e-9 1.7e-11 5.9e-8",
+        "9.7e-14 1.1e-11 1.0e-12 5.4e-8",
+        "2.9e-13 1.8e-14 1.0e-13 5.3e-11",
+    ],
+    300: [
+        "1.4e-14 1.9e-14 1.1e-14 1.0e-10",
+        "3.0e-12 7.7e-9 1.6e-11 5.9e-8",
+        "9.6e-14 1.1e-11 9.6e-13 5.4e-8",
+        "2.9e-13 1.8e-14 1.0e-13 5.2e-11",
+    ],
+    400: [
+        "1.4e-14 2.0e-14 1.1e-14 1.0e-10",
+        "3.0e-12 7.9e-9 1.7e-11 5.9e-8",
+        "9.7e-14 1.1e-11 9.8e-13 5.4e-8",
+        "2.9e-13 1.8e-14 1.0e-13 5.2e-11",
+    ],
+    500: [
+        "1.4e-14 1.9e-14 1.1e-14 9.9e-11",
+        "2.8e-12 7.3e-9 1.7e-11 5.7e-8",
+        "9.4e-14 1.1e-11 9.6e-13 5.3e-8",
+        "2.9e-13 1.8e-14 1.0e-13 5.2e-11",
+    ],
+}
 
 
 def table(title, header, rows):
@@ -51,13 +86,21 @@ def with_relative_noise(scene, psf, share, **options):
 
 
 def penrose(m=300):
-    kernels = [gaussian(length, 100) for length in range(5, 91, 5)]
     rows = []
-    for solver in RIVALS:
-        residuals = [metrics.penrose_residuals(toeplitz(h, m), nd.linalg.toeplitz_pinv(h, m, solver)) for h in kernels]
-        rows.append([solver, *(f"{mean:.0e}" for mean in np.mean(residuals, axis=0))])
-    header = ["solver", "HXH − H", "XHX − X", "HX − (HX)ᵀ", "XH − (XH)ᵀ"]
-    table(f"Mean Penrose residuals for s = 100, l = 5, 10, ... 90 and m = {m}", header, rows)
+    for solver in dict.fromkeys(PRINTED_SOLVERS + RIVALS):
+        for width, printed in PRINTED_RESIDUALS.items():
+            kernels = [gaussian(length, width) for length in range(5, 91, 5)]
+            residuals = [
+                metrics.penrose_residuals(toeplitz(h, m), nd.linalg.toeplitz_pinv(h, m, solver)) for h in kernels
+            ]
+            means = [f"{mean:.1e}".replace("e-0", "e-") for mean in np.mean(residuals, axis=0)]
+            if solver not in PRINTED_SOLVERS:
+                rows.append([f"`{solver}`", width, *means])
+                break
+            theirs = [line.split()[PRINTED_SOLVERS.index(solver)] for line in printed]
+            rows.append([f"`{solver}`", width, *map("{} ({})".format, means, theirs)])
+    header = ["solver", "s", "HXH − H", "XHX − X", "HX − (HX)ᵀ", "XH − (XH)ᵀ"]
+    table(f"Mean Penrose residuals (the paper's) for l = 5, 10, ... 90 and m = {m}", header, rows)
 
 
 def blur_length(m=1000, lengths=(5, 25, 45, 89)):
@@ -70,33 +113,62 @@ def blur_length(m=1000, lengths=(5, 25, 45, 89)):
     table(f"Milliseconds for the pseudoinverse at m = {m}", ["solver", *(f"l = {n}" for n in lengths)], rows)
 
 
+def post_filtered(picture):
+    """The paper's 3 × 3 Gaussian low-pass filter."""
+    return ndimage.gaussian_filter(picture, 45, radius=1)
+
+
+def basic_solution(matrix, rows):
+    """What MATLAB's `rows / matrix'` gives: pivoted QR picks the unknowns to solve for, and the rest are zero."""
+    q, r, order = linalg.qr(matrix, pivoting=True)
+    solution = np.zeros((len(rows), matrix.shape[1]))
+    solution[:, order[: len(matrix)]] = linalg.solve_triangular(r[:, : len(matrix)], (rows @ q).T).T
+    return solution
+
+
+def least_squares(lengths=(10, 30, 50, 70, 90)):
+    gains = []
+    for length in lengths:
+        psf = gaussian(length, length / 2)[None]
+        case = simulate(data.camera() / 255, psf, noise=np.sqrt(0.05), noise_first=True)
+        width, first = case.image.shape[1], case.origin[1]
+        pictures = (
+            nd.restore(case.image, psf, "pseudoinverse", as_published=True).image,
+            basic_solution(toeplitz(psf[0, ::-1], width), case.image)[:, first : first + width],
+        )
+        gains.append([f"{metrics.isnr(case.truth, case.image, post_filtered(each)):.1f}" for each in pictures])
+    rows = zip(["pseudoinverse, as published", "least squares"], *gains, strict=True)
+    table("ISNR in dB under horizontal blur, after noise of variance 0.05", ["l", *lengths], rows)
+
+
 def isnr():
     runs = {
-        "pseudoinverse, λ = 0": {"method": "pseudoinverse", "regularization": 0},
-        "pseudoinverse": {"method": "pseudoinverse"},
-        "wiener": {"method": "wiener"},
-        "richardson-lucy, 10": {"method": "richardson-lucy", "iterations": 10},
-        "tikhonov": {"method": "tikhonov"},
+        "as published": {"method": "pseudoinverse", "as_published": True},
+        "by default": {"method": "pseudoinverse"},
+        "`wiener`": {"method": "wiener"},
+        "`richardson-lucy`": {"method": "richardson-lucy", "iterations": 10},
+        "`tikhonov`": {"method": "tikhonov"},
     }
     rows = []
-    for noise_first, noise in [(True, 0.1), (False, 0.01)]:
+    for noise_first, noise, width in [(True, 0.1, None), (True, 0.1, 30), (False, 0.01, None)]:
         for length in (5, 25, 45, 85):
-            psf = np.outer(gaussian(length, length / 2), gaussian(35, 17.5))
+            psf = np.outer(gaussian(length, width or length / 2), gaussian(35, width or 17.5))
             case = simulate(data.camera() / 255, psf, noise=noise, noise_first=noise_first)
             cells = []
             for options in runs.values():
                 picture = nd.restore(case.image, psf, **options).image
-                if noise_first:
-                    picture = ndimage.gaussian_filter(picture, 45, radius=1)
+                picture = post_filtered(picture) if noise_first else picture
                 gain, overlap = metrics.isnr(case.truth, case.image, picture), metrics.dice(case.truth, picture)
                 cells.append(f"{gain:.1f} ({overlap:.2f})")
-            rows.append([f"{noise} {'before' if noise_first else 'after'}", length, *cells])
-    table("ISNR in dB (Dice) on `camera`, with l_r = 35 and s = l / 2", ["noise σ", "l_c", *runs], rows)
+            rows.append([f"{noise} {'before' if noise_first else 'after'}", width or "l / 2", length, *cells])
+    table("ISNR in dB (Dice) on `camera`, with l_r = 35", ["noise σ", "s", "l_c", *runs], rows)
 
 
 def kronecker_error(case, psf, **options):
+    """The relative error and the rank, marked if a guard chose it."""
     result = nd.restore(case.image, psf, "kronecker-tsvd", **options)
-    return f"{metrics.relative_error(case.truth, result.image):.4f} ({result.parameters['rank']})"
+    mark = {"gcv": "", "noise-guard": " n", "wiener-guard": " w"}[result.diagnostics["rank_chosen_by"]]
+    return f"{metrics.relative_error(case.truth, result.image):.4f} ({result.parameters['rank']}{mark})"
 
 
 def central_scene(psf):
@@ -108,11 +180,16 @@ def terms():
     psf = 1 / (np.add.outer(np.arange(14), np.arange(14)) + 1)
     case = with_relative_noise(central_scene(psf), psf, 0.01)
     counts = (1, 2, 3, 4)
-    rows = [[b, *(kronecker_error(case, psf, boundary=b, terms=s) for s in counts)] for b in BOUNDARIES[-2:]]
+    runs = {
+        "as published": {"as_published": True},
+        "guarded, `whole-sample`": {"boundary": "whole-sample"},
+        "guarded, `unknown`": {},
+    }
+    rows = [[name, *(kronecker_error(case, psf, terms=s, **options) for s in counts)] for name, options in runs.items()]
     title = (
         f"Relative error (rank) by terms. The blurred image's is {metrics.relative_error(case.truth, case.image):.4f}"
     )
-    table(title, ["boundary", *(f"s = {s}" for s in counts)], rows)
+    table(title, ["", *(f"s = {s}" for s in counts)], rows)
 
 
 def boundaries():
@@ -121,8 +198,12 @@ def boundaries():
     rows = []
     for name, (psf, share) in blurs.items():
         case = with_relative_noise(central_scene(psf), psf, share)
-        errors = [kronecker_error(case, psf, boundary=boundary, terms=1) for boundary in BOUNDARIES]
-        rows.append([name, f"{metrics.relative_error(case.truth, case.image):.4f}", *errors])
+        blurred = f"{metrics.relative_error(case.truth, case.image):.4f}"
+        errors = [kronecker_error(case, psf, boundary=b, terms=1, as_published=True) for b in BOUNDARIES[:-1]]
+        rows.append([f"{name}, as published", blurred, *errors, ""])
+        rows.append(
+            [f"{name}, guarded", blurred, *(kronecker_error(case, psf, boundary=b, terms=1) for b in BOUNDARIES)]
+        )
     table("Relative error (rank) by boundary, with one term", ["blur", "blurred", *BOUNDARIES], rows)
 
 
@@ -134,9 +215,10 @@ def volume():
     ball = np.sum((np.indices((5, 5, 5)) - 2) ** 2, axis=0) <= 4
     case = with_relative_noise(head, ball, 0.005, extent="same", boundary="whole-sample")
     runs = {
-        "kronecker-tsvd, one term": {"method": "kronecker-tsvd", "terms": 1},
-        "kronecker-tsvd, all terms": {"method": "kronecker-tsvd"},
-        "cgls": {"method": "cgls"},
+        "as published, one term": {"method": "kronecker-tsvd", "terms": 1, "as_published": True},
+        "as published, all terms": {"method": "kronecker-tsvd", "as_published": True},
+        "guarded, all terms": {"method": "kronecker-tsvd"},
+        "`cgls`": {"method": "cgls"},
     }
     rows = [["blurred", f"{metrics.psnr(head, case.image, 255):.1f}", "", ""]]
     for name, options in runs.items():
@@ -165,25 +247,25 @@ def eigen():
         psf = np.outer(line, line)
         blurred = simulate(scene, psf, noise=noise, extent="same", boundary="periodic").image
         limits = {"minimum": 0, "maximum": 7 if scene is five else 255, "clip": True}
-        common = {"method": "truncated-eigen", "boundary": "periodic", "noise": noise, **limits}
-        whole, lines = (nd.restore(blurred, psf, separable=separable, **common) for separable in (False, True))
-        gains = [f"{metrics.isnr(scene, blurred, result.image):.1f}" for result in (whole, lines)]
-        medians = ", ".join(str(median) for _, median, _ in lines.diagnostics["line_ranks"])
-        printed = ""
-        if printed_ranks:
-            picture = nd.restore(blurred, psf, separable=True, rank=printed_ranks, **common).image
-            printed = f"{metrics.isnr(scene, blurred, picture):.1f} {printed_ranks}"
-        rows.append([name, noise, f"{gains[0]} ({whole.parameters['rank']})", f"{gains[1]} ({medians})", printed])
-    header = ["case", "noise σ", "whole (rank)", "by line (median ranks)", "the paper's ranks"]
-    table("ISNR in dB of the truncated eigensystem", header, rows)
+        runs = [{"as_published": True, "separable": True}, {"separable": True}, {"as_published": True}, {}]
+        runs += [{"as_published": True, "separable": True, "rank": printed_ranks}] * bool(printed_ranks)
+        cells = []
+        for options in runs:
+            result = nd.restore(blurred, psf, "truncated-eigen", boundary="periodic", noise=noise, **limits, **options)
+            ranks = [median for _, median, _ in result.diagnostics.get("line_ranks", [])] or [result.parameters["rank"]]
+            cells.append(f"{metrics.isnr(scene, blurred, result.image):.1f} ({', '.join(map(str, ranks))})")
+        rows.append([name, noise, *cells, *[""] * (not printed_ranks)])
+    header = [
+        "by line, as published",
+        "by line, guarded",
+        "whole, as published",
+        "whole, guarded",
+        "at the paper's ranks",
+    ]
+    table("ISNR in dB (rank, or median ranks) of the truncated eigensystem", ["case", "noise σ", *header], rows)
 
 
 def speed():
-    kernels = (gaussian(45, width) for width in range(100, 200))
-    ours = seconds(lambda: nd.linalg.toeplitz_pinv(next(kernels), 2000))
-    theirs = seconds(np.linalg.pinv, toeplitz(gaussian(45, 100), 2000), rounds=1)
-    print(f"\ntoeplitz_pinv at 2000 × 2044 runs at {theirs / ours:.0f} times the speed of numpy.linalg.pinv")
-
     psf, sides = nd.make_psf("gaussian:sigma=2"), (1024, 2048)
     scenes = [np.pad(data.camera() / np.float32(255), (0, side - 512), "symmetric") for side in sides]
     images = [simulate(scene, psf, noise=0.005, extent="same").image for scene in scenes]
@@ -196,11 +278,15 @@ def speed():
     table("Seconds (times those of wiener) with no option", ["method", *(f"{side}²" for side in sides)], rows)
 
 
-EXPERIMENTS = {run.__name__: run for run in (penrose, blur_length, isnr, terms, boundaries, volume, eigen, speed)}
+def run_named(*experiments):
+    """Run those named on the command line, or all."""
+    known = {run.__name__: run for run in experiments}
+    if set(sys.argv[1:]) - set(known):
+        sys.exit(f"Name any of: {' '.join(known)}")
+    with collecting_warnings():
+        for name in sys.argv[1:] or known:
+            known[name]()
+
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or list(EXPERIMENTS)
-    if set(names) - set(EXPERIMENTS):
-        sys.exit(f"Name any of: {' '.join(EXPERIMENTS)}")
-    for name in names:
-        EXPERIMENTS[name]()
+    run_named(penrose, least_squares, isnr, terms, boundaries, eigen, blur_length, volume, speed)

@@ -1,5 +1,7 @@
 """The estimators `gcd` and `vhd`. Nothing of the answer is ever passed in."""
 
+import re
+
 import numpy as np
 import pytest
 from gcd_examples import APPENDIX_ROWS, APPENDIX_SCENE, ROW_KERNEL, SQUARE_KERNEL, degraded, picture
@@ -165,6 +167,16 @@ OTHER_IMAGES = {
     "black": np.zeros((30, 30)),
     "one row": degraded(picture(1, 60), ROW_KERNEL)[0],
 }
+
+
+@pytest.mark.parametrize("method", ["gcd", "vhd"])
+@pytest.mark.parametrize("name", sorted(set(OTHER_IMAGES) - {"checkerboard"}))
+def test_as_published_any_other_image_is_refused_or_cautioned(method, name):
+    try:
+        said = nd.estimate_psf(OTHER_IMAGES[name], method, as_published=True).diagnostics["caution"]
+    except nd.DeblurError as error:
+        said = str(error)
+    assert re.search("in doubt|full, nearly noise-free|as_published", said)
 
 
 @pytest.mark.parametrize("method", ["gcd", "vhd"])

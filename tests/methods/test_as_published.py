@@ -17,8 +17,9 @@ BELL = np.outer([1, 3, 4, 3, 1], [2, 5, 2]) / 108
 
 
 def published(image, psf, method, **options):
-    result = nd.restore(image, psf, method, as_published=True, **options)
-    np.testing.assert_array_equal(nd.restore(image, psf, method, **result.parameters).image, result.image)
+    with collecting_warnings():
+        result = nd.restore(image, psf, method, as_published=True, **options)
+        np.testing.assert_array_equal(nd.restore(image, psf, method, **result.parameters).image, result.image)
     return result
 
 
@@ -53,9 +54,20 @@ def test_gcv_has_no_guard(boundary):
     matrix = blur_matrix(psf, image.shape, boundary)
     residuals = np.cumsum((np.linalg.svd(matrix).U.T @ image.ravel())[::-1] ** 2)[-2::-1]
     rank = np.argmin(residuals / np.arange(len(residuals), 0, -1) ** 2) + 1
-    with collecting_warnings():
-        result = published(image, psf, "kronecker-tsvd", boundary=boundary)
+    result = published(image, psf, "kronecker-tsvd", boundary=boundary)
     assert (result.parameters["rank"], result.diagnostics["rank_chosen_by"]) == (rank, "gcv")
+
+
+@pytest.mark.parametrize("method", ["kronecker-tsvd", "truncated-eigen"])
+def test_a_rule_that_fails_is_cautioned_and_one_that_works_is_not(method):
+    scene, psf = picture(90, 100), nd.make_psf("gaussian:sigma=1.5")
+    boundary = {"kronecker-tsvd": "whole-sample", "truncated-eigen": "periodic"}[method]
+    harder = {"separable": True} if method == "truncated-eigen" else {}
+    for extent, options, fails in (("same", {}, False), ("cropped", harder, True)):
+        case = nd.degrade.simulate(scene, psf, noise=0.05, extent=extent, boundary=boundary)
+        result = published(case.image, psf, method, noise=0.05, **options)
+        assert (nd.metrics.isnr(case.truth, case.image, result.image) < 0) == fails
+        assert ("caution" in result.diagnostics) == fails
 
 
 def by_the_papers_steps(data, kernel, noise, top, floor=1):

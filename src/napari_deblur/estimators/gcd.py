@@ -59,7 +59,8 @@ def gcd(
                 found[name] = factor
     if not found:
         lines_tried = {None: "rows or columns", "horizontal": "rows", "vertical": "columns"}[direction]
-        raise not_a_full_convolution(f"The image's {lines_tried} share no blur kernel. For a 2D blur try 'vhd'.")
+        retry = " Try another tolerance, or leave `as_published` off." if as_published else ""
+        raise not_a_full_convolution(f"The image's {lines_tried} share no blur kernel.{retry} For a 2D blur try 'vhd'.")
     if as_published and len(found) == 2:
         found = {name: factor for name, factor in found.items() if factor.clear}
         if not found:

@@ -13,6 +13,7 @@ from napari_deblur.estimators.algebraic import (
     NEARLY_EXACT,
     Factor,
     GcdSolver,
+    fades_out,
     not_a_full_convolution,
     rim_misfit,
     rms,
@@ -65,7 +66,8 @@ def edge_factor(plane: FloatArray, corner: float | None, solver: GcdSolver) -> F
         kernel[2] = kernel[0]
         kernel[1, 1] += 1 - kernel.sum()
     noise = edge_remainder(plane, kernel)
-    return Factor(kernel, noise, (row_solver, column_solver), clear=noise < NEARLY_EXACT * rms(plane))
+    clear = noise < NEARLY_EXACT * rms(plane) and fades_out(plane) and fades_out(plane.T)
+    return Factor(kernel, noise, (row_solver, column_solver), clear)
 
 
 def _edge_gcd(plane: FloatArray, solver: GcdSolver) -> tuple[FloatArray, str]:

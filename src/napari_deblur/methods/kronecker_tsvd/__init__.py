@@ -11,7 +11,7 @@ from napari_deblur.linalg.kronecker import KroneckerSum
 from napari_deblur.methods.contract import Noise, Restored
 from napari_deblur.methods.kronecker_tsvd.published import truncated_svd
 from napari_deblur.methods.kronecker_tsvd.svd import approximate_blur, singular_expansion
-from napari_deblur.methods.pilot import safer_threshold
+from napari_deblur.methods.pilot import Pilot, doubt_of
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.options import Range
 from napari_deblur.registry import register
@@ -25,7 +25,7 @@ _CHOSEN_BY = {
     "given": "was given",
     "gcv": "is that of the least GCV",
     "discrepancy": "makes the residual equal the noise",
-    "noise-guard": "was held to what stands above the noise",
+    "noise-guard": "was set by what stands above the noise, since the rule was misled",
     "wiener-guard": "was held to the picture nearest the Wiener filter's",
 }
 
@@ -101,6 +101,8 @@ def kronecker_tsvd(
         diagnostics["caution"] = (
             f"The boundary {boundary!r} suits this scene or PSF poorly, so {outcome}. 'unknown' will do better."
         )
+    elif as_published and rank is None:
+        diagnostics |= doubt_of(found.picture, image, psf, noise)
     terms = terms or (None if boundary == "unknown" else blur.terms)
     parameters = {"boundary": boundary, "terms": terms, "rank": found.rank, "rule": rule, "noise": found.noise}
     return Restored(found.picture, parameters, diagnostics)
@@ -155,7 +157,7 @@ def _guarded(
     safer = None
     if boundary != "unknown" and noise > 0:
         with progress.stage(0.6, 0.9):
-            safer = safer_threshold(expansion, threshold, image, psf, noise)
+            safer = Pilot(image, psf, noise).safer_threshold(expansion, threshold)
     if safer is not None and rule == "gcv":
         threshold, chosen_by = safer, "wiener-guard"
     picture, rank = expansion.truncated(threshold), expansion.rank_at(threshold)

@@ -8,6 +8,7 @@ from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Noise, Restored
+from napari_deblur.methods.pilot import doubt_of
 from napari_deblur.methods.separable import separable_kernels
 from napari_deblur.methods.truncated_eigen.lines import line_by_line
 from napari_deblur.methods.truncated_eigen.published import PublishedRule, published_at_once, published_by_line
@@ -75,8 +76,9 @@ def truncated_eigen(
     ranks = rank if isinstance(rank, tuple) else (rank,) * len(kernels)
     if len(ranks) != len(kernels):
         raise DeblurError(f"Give one rank, or with separable=True one for each axis, not {rank}.")
+    by_papers_rule = as_published and rank is None and threshold is None
     if as_published:
-        boundary, clip = "periodic", clip or (rank is None and threshold is None)
+        boundary, clip = "periodic", clip or by_papers_rule
     elif noise_mean:
         image = image - noise_mean
     with progress.stage(0, 0.5):
@@ -100,7 +102,8 @@ def truncated_eigen(
             restored = _at_once(fourier_expansion(periodic, psf, image.shape), noise, ranks[0], threshold, rule)
     picture = np.clip(restored.image, minimum, maximum) if clip else restored.image
     parameters = {"noise": noise, "minimum": minimum, "boundary": boundary, "clip": clip}
-    return Restored(picture, parameters | restored.parameters, restored.diagnostics | {"notes": notes})
+    doubt = doubt_of(picture, image, psf, noise) if by_papers_rule else {}
+    return Restored(picture, parameters | restored.parameters, restored.diagnostics | doubt | {"notes": notes})
 
 
 def _at_once(
