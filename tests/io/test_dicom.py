@@ -164,3 +164,25 @@ def test_an_impossible_size_is_refused(tmp_path, compressed):
     path = write_dicom(tmp_path / "a.dcm", PIXELS, Rows=60000, Columns=60000, NumberOfFrames=10**6, **encoding)
     with pytest.raises(DeblurError, match=r"a\.dcm.*claims a size"):
         io.read(path)
+
+
+def test_rounding_splits_neither_a_series_nor_its_time_points(tmp_path):
+    for number, (t, z) in enumerate(np.ndindex(2, 3)):
+        nudge = 1e-6 * (number % 2)
+        write_dicom(
+            tmp_path / f"{number}.dcm",
+            PIXELS + number,
+            InstanceNumber=number,
+            PixelSpacing=[f"{0.4994995 + nudge:.7f}"] * 2,
+            ImageOrientationPatient=[1, 0, 0, 0, f"{0.9724995 + nudge:.7f}", -0.2329],
+            ImagePositionPatient=[7, f"{2 * z * 0.2329:.5f}", f"{2 * z * 0.9725 + 0.0009 * t:.5f}"],
+        )
+    (image,) = io.read(tmp_path)
+    assert_array_equal(image.array[..., 0, 0], PIXELS[0, 0] + np.arange(6).reshape(2, 3))
+    assert (image.spacing["Z"], image.origin["X"]) == (pytest.approx(2000, rel=1e-3), 7000)
+
+
+def test_a_radiotherapy_image_has_its_spacing_and_magnification(tmp_path):
+    elements = {"ImagePlanePixelSpacing": [0.392, 0.388], "RTImageSID": 1500, "RadiationMachineSAD": 1000}
+    (image,) = io.read(write_dicom(tmp_path / "a.dcm", PIXELS, Modality="RTIMAGE", **elements))
+    assert (image.steps, image.optics[0]["magnification"]) == ((392, 388), 1.5)

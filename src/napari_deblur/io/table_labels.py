@@ -22,12 +22,12 @@ def without_labels(rows: list[Row], header: Sequence[str]) -> list[Row]:
     """`rows` without what numbers or names them and their columns. `header` has the cells of the line above."""
     first, width = rows[0].cells, len(rows[-1].cells)
     if len(rows) > 1 and width > 2 and _are_positions(labels := _column(rows[1:])):
+        if len(first) == width - 1 and _count(first) and _count(labels):
+            return _without_first_column(rows[1:])
         has_corner = len(first) == width and (first[0] == "" or WORD.search(first[0]))
         if _are_positions(first[1:]) and (has_corner or (len(labels) > 2 and _count(labels) and _count(first[1:]))):
             if not has_corner:
                 warn(f"Line {rows[0].number} of the kernel and its first column only count, and were left out.")
-            return _without_first_column(rows[1:])
-        if len(first) == width - 1 and _count(first) and _count(labels):
             return _without_first_column(rows[1:])
     if len(rows) > 1 and len(first) > 2 and first[0] == "" and _count(first[1:]) and rows[1].cells[0]:
         return _without_first_column(rows[1:])
