@@ -119,7 +119,7 @@ def restored_psnr(noise, options):
         except nd.DeblurError:
             continue
         values.append(nd.metrics.psnr(scene, result.image, scene.max()))
-    return median_of(values, ".0f")
+    return median_of(values, "z.0f")
 
 
 def table_1():
@@ -172,7 +172,7 @@ def growth():
     for name, run in runs.items():
         times = [seconds(run, pair(degree), rounds=1 if "dense" in name else 3) for degree in degrees]
         rows.append(
-            [name, *(f"{taken:.3f}" for taken in times), f"{np.polyfit(np.log(degrees), np.log(times), 1)[0]:.1f}"]
+            [name, *(f"{taken:.4f}" for taken in times), f"{np.polyfit(np.log(degrees), np.log(times), 1)[0]:.1f}"]
         )
     table("Seconds against the degree n", ["n", *degrees, "exponent"], rows)
 

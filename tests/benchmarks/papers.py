@@ -107,9 +107,9 @@ def blur_length(m=1000, lengths=(5, 25, 45, 89)):
     def milliseconds(solver, length):
         # A new kernel for each round, so that no cache can answer.
         kernels = (gaussian(length, width) for width in range(100, 200))
-        return f"{1e3 * seconds(lambda: nd.linalg.toeplitz_pinv(next(kernels), m, solver)):.0f}"
+        return f"{1e3 * seconds(lambda: nd.linalg.toeplitz_pinv(next(kernels), m, solver), rounds=5):.0f}"
 
-    rows = [[solver, *(milliseconds(solver, length) for length in lengths)] for solver in RIVALS]
+    rows = [[f"`{solver}`", *(milliseconds(solver, length) for length in lengths)] for solver in RIVALS]
     table(f"Milliseconds for the pseudoinverse at m = {m}", ["solver", *(f"l = {n}" for n in lengths)], rows)
 
 
@@ -186,6 +186,7 @@ def terms():
         "guarded, `unknown`": {},
     }
     rows = [[name, *(kronecker_error(case, psf, terms=s, **options) for s in counts)] for name, options in runs.items()]
+    rows.insert(0, ["the paper's Table 1", "0.1611 (24461)", "0.1357 (21889)", "0.1354 (21835)", "0.1354 (21899)"])
     title = (
         f"Relative error (rank) by terms. The blurred image's is {metrics.relative_error(case.truth, case.image):.4f}"
     )
@@ -195,11 +196,16 @@ def terms():
 def boundaries():
     line = gaussian(27, np.sqrt(5))
     blurs = {"cubic phase": (np.asarray(nd.make_psf("cubic-phase")), 0.005), "Gaussian": (np.outer(line, line), 0.002)}
+    printed = {
+        "cubic phase": ["0.2401 (6360)", "0.2851 (8712)", "0.9530 (6519)", "0.2254 (5226)"],
+        "Gaussian": ["0.1362 (9456)", "0.3116 (13667)", "5.4641 (10502)", "0.1163 (19704)"],
+    }
     rows = []
     for name, (psf, share) in blurs.items():
         case = with_relative_noise(central_scene(psf), psf, share)
         blurred = f"{metrics.relative_error(case.truth, case.image):.4f}"
         errors = [kronecker_error(case, psf, boundary=b, terms=1, as_published=True) for b in BOUNDARIES[:-1]]
+        rows.append([f"{name}, the paper's Table 2", "", *printed[name], ""])
         rows.append([f"{name}, as published", blurred, *errors, ""])
         rows.append(
             [f"{name}, guarded", blurred, *(kronecker_error(case, psf, boundary=b, terms=1) for b in BOUNDARIES)]
@@ -217,16 +223,24 @@ def volume():
     runs = {
         "as published, one term": {"method": "kronecker-tsvd", "terms": 1, "as_published": True},
         "as published, all terms": {"method": "kronecker-tsvd", "as_published": True},
+        "guarded, one term": {"method": "kronecker-tsvd", "terms": 1},
         "guarded, all terms": {"method": "kronecker-tsvd"},
         "`cgls`": {"method": "cgls"},
     }
-    rows = [["blurred", f"{metrics.psnr(head, case.image, 255):.1f}", "", ""]]
+    printed = {"as published, one term": "36.5 dB in 0.115 s", "`cgls`": "40.8 dB in 3.9 s and 38 iterations"}
+    rows = [["blurred", f"{metrics.psnr(head, case.image, 255):.1f}", "", "", "33.6 dB"]]
     for name, options in runs.items():
         result = nd.restore(case.image, ball, boundary="whole-sample", **options)
         taken = seconds(nd.restore, case.image, ball, boundary="whole-sample", **options)
         chosen = result.parameters.get("rank") or result.parameters["iterations"]
-        rows.append([name, f"{metrics.psnr(head, result.image, 255):.1f}", chosen, f"{taken:.2f}"])
-    table("A volume under the whole-sample boundary", ["", "PSNR in dB", "rank or iterations", "seconds"], rows)
+        rows.append(
+            [name, f"{metrics.psnr(head, result.image, 255):.1f}", chosen, f"{taken:.2f}", printed.get(name, "")]
+        )
+    table(
+        "A volume under the whole-sample boundary",
+        ["", "PSNR in dB", "rank or iterations", "seconds", "the paper"],
+        rows,
+    )
 
 
 def eigen():
@@ -272,7 +286,7 @@ def speed():
     methods = ["wiener", "pseudoinverse", "truncated-eigen", "kronecker-tsvd", "tikhonov", "cgls"]
     times = np.array([[seconds(nd.restore, image, psf, method) for image in images] for method in methods])
     rows = [
-        [method, *(f"{taken:.2f} ({ratio:.1f})" for taken, ratio in zip(row, row / times[0], strict=True))]
+        [f"`{method}`", *(f"{taken:.2f} ({ratio:.1f})" for taken, ratio in zip(row, row / times[0], strict=True))]
         for method, row in zip(methods, times, strict=True)
     ]
     table("Seconds (times those of wiener) with no option", ["method", *(f"{side}²" for side in sides)], rows)
