@@ -12,6 +12,7 @@ from skimage import data
 import napari_deblur as nd
 
 CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 8
+WARY = "in doubt|full, nearly noise-free|as_published|along both axes"
 
 
 def assert_found(image, method, kernel, atol, **options):
@@ -20,6 +21,14 @@ def assert_found(image, method, kernel, atol, **options):
     assert psf.shape == kernel.shape
     np.testing.assert_allclose(psf, kernel, rtol=0, atol=atol)
     return psf
+
+
+def said_of(image, method, **options):
+    """The caution or the refusal."""
+    try:
+        return nd.estimate_psf(image, method, **options).diagnostics.get("caution", "")
+    except nd.DeblurError as error:
+        return str(error)
 
 
 def symmetric(rows, columns):
@@ -93,6 +102,12 @@ def test_a_plugged_in_solver_gets_its_options_and_the_tolerance():
 def test_a_tolerance_lets_more_noise_pass(method, kernel, noise, atol):
     psf = assert_found(degraded(picture(97, 115), kernel, noise), method, kernel, atol, tolerance=noise)
     assert noise < 10 or "caution" in psf.diagnostics
+
+
+@pytest.mark.parametrize("method", ["gcd", "vhd"])
+@pytest.mark.parametrize("tolerance", [0.3, 30])
+def test_no_tolerance_makes_a_cropped_picture_pass_in_silence(method, tolerance):
+    assert re.search(WARY, said_of(OTHER_IMAGES["cropped"], method, tolerance=tolerance))
 
 
 def test_the_appendix():
@@ -172,11 +187,7 @@ OTHER_IMAGES = {
 @pytest.mark.parametrize("method", ["gcd", "vhd"])
 @pytest.mark.parametrize("name", sorted(set(OTHER_IMAGES) - {"checkerboard"}))
 def test_as_published_any_other_image_is_refused_or_cautioned(method, name):
-    try:
-        said = nd.estimate_psf(OTHER_IMAGES[name], method, as_published=True).diagnostics["caution"]
-    except nd.DeblurError as error:
-        said = str(error)
-    assert re.search("in doubt|full, nearly noise-free|as_published", said)
+    assert re.search(WARY, said_of(OTHER_IMAGES[name], method, as_published=True))
 
 
 @pytest.mark.parametrize("method", ["gcd", "vhd"])

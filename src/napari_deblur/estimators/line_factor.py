@@ -31,19 +31,15 @@ def line_factor(rows: FloatArray, max_size: int | None, solver: GcdSolver) -> Fa
     longest = min(max_size or rows.shape[1], rows.shape[1] - 1)
     if len(rows) < 2 or longest < 2:
         return None
-    divisor, name = solver.divisor(_strongest_combinations(rows))
-    allowed = solver.allowed_remainder(_HIGHEST_REMAINDER, rows)
-    if len(divisor) > longest:
+    allowed, combinations = solver.allowed_remainder(_HIGHEST_REMAINDER, rows), _strongest_combinations(rows)
+    # A generous tolerance takes in roots that the rows of a smooth scene nearly share. The widest gap does not.
+    for attempt in dict.fromkeys([solver, replace(solver, tolerance=None)]):
+        divisor, name = attempt.divisor(combinations)
+        found = _verified(divisor, rows, allowed, name) if 1 < len(divisor) <= longest else None
+        if found is not None and (not fades_out(rows) or _is_whole(found, rows)):
+            return found
+    if len(divisor) > longest or not fades_out(rows):
         return None
-    found = _verified(divisor, rows, allowed, name) if len(divisor) > 1 else None
-    if not fades_out(rows) or (found is not None and _is_whole(found, rows)):
-        return found
-    if solver.tolerance is not None:
-        # A generous tolerance takes in roots that the rows of a smooth scene nearly share. The widest gap does not.
-        divisor, name = replace(solver, tolerance=None).divisor(_strongest_combinations(rows))
-        by_gap = _verified(divisor, rows, allowed, name) if 1 < len(divisor) <= longest else None
-        if by_gap is not None and _is_whole(by_gap, rows):
-            return by_gap
     # Noise may have hidden some of the roots, or all.
     from_rim = _factor_from_rim(rows, longest, allowed)
     best = from_rim if found is None or (from_rim is not None and from_rim.noise < 1.3 * found.noise) else found
@@ -83,7 +79,7 @@ def _verified(divisor: FloatArray, rows: FloatArray, allowed: float, origin: str
     is_blur = kernel.min() > -0.02 * kernel.max() and kernel.max() < 0.95
     if len(kernel) < 2 or not (is_blur or noise < EXACT * level) or _in_blocks(rows, len(kernel)):
         return None
-    return Factor(kernel / kernel.sum(), noise, (origin,))
+    return Factor(kernel / kernel.sum(), noise, (origin,), clear=noise <= _HIGHEST_REMAINDER * level)
 
 
 def _in_blocks(rows: FloatArray, width: int) -> bool:

@@ -40,7 +40,7 @@ def block_partitioning(h: FloatArray, m: int, *, block_size: Annotated[int | Non
     if not is_stable(h, m):
         raise DeblurError(
             f"Partitioning would overflow or lose its accuracy on this kernel: over {m} rows the inverse of the "
-            f"triangular block grows more than {_LARGEST_GROWTH:.0e} times. Use the solver 'banded' or 'auto'."
+            f"triangular block grows more than {_LARGEST_GROWTH:.0e} times. Use the solver 'banded'."
         )
     matrix = toeplitz_matrix(h, m)
     n = matrix.shape[1]

@@ -17,7 +17,7 @@ from napari_deblur.methods.separable import is_sharp, separable_kernels
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.spectrum import WEIGHTS, SpectralModel, fit_spectrum
 from napari_deblur.operators.boundary import frame_region, psf_margins
-from napari_deblur.options import Range, Unit, write_spec
+from napari_deblur.options import Range, Unit
 from napari_deblur.registry import Strategy, configured, register, solvers
 from napari_deblur.solvers.curve import curve
 
@@ -89,17 +89,14 @@ def pseudoinverse(
     used = []
     for done, axis in enumerate(blurred):
         h, m = kernels[axis][::-1].copy(), image.shape[axis]
-        strategy, options = configured(
-            "pinv", _fitting_solver(h, m, regularization, as_published) if solver == "auto" else solver
-        )
+        chosen = _fitting_solver(h, m, regularization, as_published) if solver == "auto" else solver
+        strategy, _ = configured("pinv", chosen)
         used.append(strategy.name)
         with progress.stage(done / len(blurred), (done + 1) / len(blurred)):
             if strategy.name == "banded":
                 picture = _banded_inverse(h, m, regularization, penalty).apply(picture, axis, frame[axis])
             else:
-                inverse = _dense_inverse(strategy, write_spec(strategy.name, options), h, m, regularization, penalty)[
-                    frame[axis]
-                ]
+                inverse = _dense_inverse(strategy, chosen, h, m, regularization, penalty)[frame[axis]]
                 picture = np.moveaxis(np.tensordot(inverse, picture, (1, axis)), 0, axis)
 
     if post_filter == "gaussian":

@@ -125,15 +125,13 @@ class Option:
         elif self.named_values and refractive_index(text):
             items = [text]
         else:
-            items, doubtful = split_values(text)
-            if doubtful and self.type is float and self.scalar:
-                items = self._settled(text.strip(), items, strict)
+            items, decimals = split_values(text)
+            if decimals and self.type is float and self.scalar:
+                items = self._settled(text.strip(), items, decimals, strict)
         return items[0] if len(items) == 1 else items
 
-    def _settled(self, text: str, items: list[str], strict: bool) -> list[str]:
-        """`items`, parted at commas, or their pairs as decimals if only those are in range."""
-        parts = text.split(",")
-        decimals = [f"{whole}.{fraction}" for whole, fraction in zip(parts[::2], parts[1::2], strict=False)]
+    def _settled(self, text: str, items: list[str], decimals: list[str], strict: bool) -> list[str]:
+        """`items`, parted at commas, unless only the reading as `decimals` is in range."""
         if not all(map(self._possible, decimals)):
             return items
         if not all(map(self._possible, items)):

@@ -60,8 +60,8 @@ def _conversion(typed: str, wanted: str) -> float | None:
     return None
 
 
-def split_values(text: str) -> tuple[list[str], bool]:
-    """The values in `text`, and whether the commas between them could as well be decimal marks.
+def split_values(text: str) -> tuple[list[str], list[str] | None]:
+    """The values in `text`, and the other reading if commas that part them could as well be decimal marks.
 
     A comma between digits is a decimal mark where something else parts the values, as in `1,5; 2,5`, or where a
     zero follows it, as in `1,05`. It parts values beside a decimal point or in brackets. A last unit is that of all.
@@ -69,13 +69,19 @@ def split_values(text: str) -> tuple[list[str], bool]:
     inner = _UNIT_AFTER_SPACE.sub("", text.strip("()[] \t\n")).strip(", ")
     items = [item for item in _BETWEEN_VALUES.split(inner) if item]
     pieces = [piece for item in items for piece in item.split(",") if piece.strip()]
-    bracketed = text.lstrip()[:1] in ("(", "[")
-    parted_otherwise = len(items) > 1 and all(item.count(",") <= 1 for item in items)
-    padded = len(pieces) == 2 and re.match(r"0\d", pieces[1]) is not None
-    if "." not in inner and (parted_otherwise or padded):
-        return _sharing_unit(items), False
-    in_pairs = len(items) == 1 and len(pieces) % 2 == 0 and all(piece.lstrip("+-").isdigit() for piece in pieces[::2])
-    return _sharing_unit(pieces), in_pairs and "." not in inner and not bracketed
+    values = _sharing_unit(pieces)
+    if "." in inner or len(pieces) == len(items):
+        return values, None
+    if len(items) > 1 and all(item.count(",") <= 1 for item in items):
+        decimals = _sharing_unit([item.replace(",", ".") for item in items])
+        unevenly_spaced = ", " in inner and len(pieces) < 2 * len(items)
+        return (values, decimals) if unevenly_spaced else (decimals, None)
+    if len(items) > 1 or len(pieces) % 2 or not all(piece.lstrip("+-").isdigit() for piece in pieces[::2]):
+        return values, None
+    decimals = _sharing_unit([f"{whole}.{part}" for whole, part in zip(pieces[::2], pieces[1::2], strict=True)])
+    if any(re.match(r"0\d", part) for part in pieces[1::2]):
+        return decimals, None
+    return values, None if text.lstrip()[:1] in ("(", "[") else decimals
 
 
 def _sharing_unit(items: list[str]) -> list[str]:
