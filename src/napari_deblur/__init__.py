@@ -14,6 +14,7 @@ from napari_deblur.pipeline.result import Result
 from napari_deblur.plugin.layers import restore_layer
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf
+from napari_deblur.psf.varying import VaryingPsf
 from napari_deblur.registry import available, register
 
 __version__ = metadata.version("napari-deblur")
@@ -26,6 +27,7 @@ __all__ = [
     "Restored",
     "Result",
     "Unit",
+    "VaryingPsf",
     "available",
     "blur",
     "degrade",

@@ -2,18 +2,22 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from napari_deblur.backend.arrays import AnyArray, FloatArray, float_dtype
+from napari_deblur.backend.arrays import AnyArray, FloatArray, Region, Shape, float_dtype
 from napari_deblur.errors import DeblurError, unknown_name
-from napari_deblur.operators.boundary import BOUNDARIES, Boundary, frame_region, psf_margins
+from napari_deblur.operators.boundary import BOUNDARIES, Boundary, extend, frame_region, psf_margins
 from napari_deblur.operators.bounded import BlurOperator
+from napari_deblur.operators.grid import Padding
+from napari_deblur.operators.kernel_grid import grown
+from napari_deblur.operators.product import ProductConvolution
 from napari_deblur.pipeline.axes import Layout
 from napari_deblur.pipeline.checks import checked_image, clean_plane
 from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.varying import VaryingPsf
 
 
 def blur(
@@ -30,7 +34,8 @@ def blur(
     Parameters
     ----------
     image, psf, axes, spacing, optics
-        As for `restore`. NaN pixels stay NaN and do not spread.
+        As for `restore`. NaN pixels stay NaN and do not spread. A `VaryingPsf` spreads each pixel by the PSF
+        at its own place in `image`.
     boundary
         What lies beyond the frame. Under `unknown` the image is the whole scene, and the result is the
         smaller part of it whose blur is known.
@@ -77,9 +82,12 @@ def _blurred(
     shown = frame_region([shape[axis] for axis in layout.blurred], psf_margins(support))
 
     @functools.cache
-    def operator(psf: Psf) -> BlurOperator:
-        weights = _grown(psf.array, support) if boundary == "unknown" else psf.array
-        return BlurOperator(weights, [shape[axis] for axis in layout.blurred], boundary, blurred.dtype)
+    def blurring(psf: Psf) -> Callable[[FloatArray], FloatArray]:
+        if isinstance(psf, VaryingPsf):
+            return _across_the_field(psf, layout.plane_shape, boundary, shown)
+        # Channels with PSFs of different sizes must show the same frame.
+        weights = grown(psf.array, support) if boundary == "unknown" else psf.array
+        return BlurOperator(weights, [shape[axis] for axis in layout.blurred], boundary, blurred.dtype).forward
 
     for index in layout.planes():
         source, target = (array[index].transpose(layout.to_psf_order) for array in (image, blurred))
@@ -87,13 +95,19 @@ def _blurred(
             target[...] = source[shown]
             continue
         plane, valid = clean_plane(source)
-        target[...] = operator(psfs[layout.channel_of(index) % len(psfs)]).forward(plane)
+        target[...] = blurring(psfs[layout.channel_of(index) % len(psfs)])(plane)
         if valid is not None:
             target[~valid[shown]] = np.nan
     return blurred
 
 
-def _grown(psf: FloatArray, shape: Sequence[int]) -> FloatArray:
-    """`psf` padded about its centre, so that channels with PSFs of different sizes show the same frame."""
-    before = np.array(shape) // 2 - np.array(psf.shape) // 2
-    return np.pad(psf, np.column_stack([before, np.subtract(shape, psf.shape) - before]))
+def _across_the_field(
+    psf: VaryingPsf, shape: Shape, boundary: Boundary, shown: Region
+) -> Callable[[FloatArray], FloatArray]:
+    margins = [(0, 0)] * psf.ndim if boundary in ("unknown", "periodic") else psf_margins(psf.shape)
+    kernels = psf.grid.shifted([-before for before, _ in margins])
+    extended = [size + sum(margin) for size, margin in zip(shape, margins, strict=True)]
+    operator = ProductConvolution(kernels, extended, Padding.NONE, tolerance=0, level=False)
+    if boundary in ("unknown", "periodic"):
+        return lambda plane: operator.forward(plane)[shown]
+    return lambda plane: operator.forward(extend(plane, margins, boundary))[frame_region(shape, margins)]

@@ -1,15 +1,17 @@
 """A PSF as it was given, made ready for one image. Mending it a second time changes nothing."""
 
 import math
+import re
 
 import numpy as np
 
 from napari_deblur.backend.arrays import FloatArray
-from napari_deblur.errors import DeblurError, warn
+from napari_deblur.errors import DeblurError, collecting_warnings, warn
 from napari_deblur.psf.centring import centred_on, is_corner_centred, stray_peak, without_empty_tails
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.offset import camera_offset, without_floor
 from napari_deblur.psf.resampling import in_words, resampled
+from napari_deblur.psf.varying import VaryingPsf
 
 # Models and estimators give their PSFs centred and free of any offset.
 _UNTREATED = ("array", "file")
@@ -23,6 +25,8 @@ def mended(psf: Psf, steps: tuple[float, ...] | None, background: float | None =
     `background` overrides the offset. It is in the units of the values the PSF was made from, whose sum is
     `diagnostics["total"]`.
     """
+    if isinstance(psf, VaryingPsf):
+        return _each_mended(psf, steps, background)
     weights, spacing, parameters = psf.array, psf.spacing, dict(psf.parameters)
     notes = list(psf.diagnostics.get("notes", []))
     if psf.name in _UNTREATED and not notes:
@@ -46,6 +50,34 @@ def mended(psf: Psf, steps: tuple[float, ...] | None, background: float | None =
     if cropped.shape != weights.shape:
         notes.append(f"The PSF was cropped from {weights.shape} to {cropped.shape}: its tails were empty.")
     return Psf(cropped, spacing, name=psf.name, parameters=parameters, diagnostics=psf.diagnostics | {"notes": notes})
+
+
+def _each_mended(psf: VaryingPsf, steps: tuple[float, ...] | None, background: float | None) -> VaryingPsf:
+    """What was done to several of the PSFs is said once."""
+    notes = list(psf.diagnostics.get("notes", []))
+    with collecting_warnings() as warnings:
+        members = []
+        for each in psf.psfs:
+            record = each.diagnostics | {"notes": each.diagnostics.get("notes") or notes}
+            name = each.name if psf.name in _UNTREATED else psf.name
+            given = Psf(each.array, psf.spacing, name=name, parameters=each.parameters, diagnostics=record)
+            members.append(mended(given, steps, background))
+    for warning in _one_of_each_kind(warnings):
+        warn(warning)
+    positions, spacing = psf.positions, members[0].spacing
+    if psf.spacing is not None and spacing is not None and spacing != psf.spacing:
+        positions = (positions + 0.5) * np.divide(psf.spacing, spacing) - 0.5
+    added = [note for each in members for note in each.diagnostics["notes"] if note not in notes]
+    diagnostics = psf.diagnostics | {"notes": notes + _one_of_each_kind(added, notes)}
+    return VaryingPsf(members, positions, spacing, name=psf.name, parameters=psf.parameters, diagnostics=diagnostics)
+
+
+def _one_of_each_kind(sentences: list[str], said: list[str] | None = None) -> list[str]:
+    """The first of those that differ only in their numbers, unless one such was `said` before."""
+    kinds: dict[str, str] = {}
+    for sentence in [*(said or []), *sentences]:
+        kinds.setdefault(re.sub(r"-?\d[\d.e+-]*", "", sentence), sentence)
+    return [sentence for sentence in kinds.values() if sentence not in (said or [])]
 
 
 def _bead_as_psf(weights: FloatArray, level: float, total: float, notes: list[str]) -> FloatArray:
