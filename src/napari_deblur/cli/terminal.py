@@ -44,10 +44,13 @@ def showing_warnings(prefix: str = "") -> Iterator[list[str]]:
 @contextmanager
 def progress_bar(label: str) -> Iterator[None]:
     """Follow the work inside with a bar, where there is a terminal to draw it on."""
+    if not _messages.is_terminal:
+        yield
+        return
     name = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=40))
     doing = TextColumn("{task.fields[activity]}", markup=False, table_column=Column(no_wrap=True))
     columns = name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn(), doing
-    with Progress(*columns, console=_messages, transient=True, disable=not _messages.is_terminal) as bars:
+    with Progress(*columns, console=_messages, transient=True) as bars:
         task = bars.add_task(_line(label, _messages), total=1, activity="")
         with progress.listening(lambda fraction: bars.update(task, completed=fraction, activity=progress.activity())):
             yield
