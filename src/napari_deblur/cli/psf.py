@@ -12,7 +12,10 @@ from napari_deblur.cli import arguments, terminal
 from napari_deblur.cli.strategy_flags import chosen_strategy
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.formats import split_dataset
+from napari_deblur.io.psf_files import check_psf_name
+from napari_deblur.io.psf_images import psf_image
 from napari_deblur.pipeline.estimate import estimate_psf
+from napari_deblur.pipeline.masks import checked_mask, masked
 from napari_deblur.pipeline.psfs import channel_psfs
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf
@@ -56,7 +59,7 @@ def psf(
         else:
             image = _described_image(like, scene, Recipe(model, axes=axes, spacing=steps, optics=optics), output)
             psfs, steps = channel_psfs(image.array, model, image.axes, image.steps, image.optics)[1], image.spacing
-    _save(output, psfs, steps, overwrite)
+    _save(output, psfs, steps, overwrite, like or model)
 
 
 def estimate(
@@ -79,19 +82,27 @@ def estimate(
     name, values = chosen_strategy(method, options)
     _check_output(output, image, overwrite)
     described = _described_image(image, scene, Recipe(None, axes=axes, spacing=arguments.spacing_of(spacing)), output)
-    channels, psfs = described.channels(), []
+    channels, found = described.channels(), {}
+    lit = [at for at, each in enumerate(channels) if not (each.optics and each.optics[0].get("transmitted"))]
     with terminal.progress_bar(image.name):
-        for done, channel in enumerate(channels):
-            with progress.stage(done / len(channels), (done + 1) / len(channels)):
-                psfs.append(estimate_psf(channel.array, name, axes=channel.axes, spacing=channel.steps, **values))
-    _save(output, psfs, described.spacing, overwrite)
+        for done, at in enumerate(lit):
+            channel = channels[at]
+            array = (
+                channel.array
+                if channel.mask is None
+                else masked(channel.array, checked_mask(channel.mask, channel.array))
+            )
+            with progress.stage(done / len(lit), (done + 1) / len(lit)):
+                found[at] = estimate_psf(array, name, axes=channel.axes, spacing=channel.steps, **values)
+    sharp = Psf(np.ones((1,) * found[lit[0]].ndim), diagnostics={"summary": "Transmitted light, so it has no PSF."})
+    psfs = [found.get(at, sharp) for at in range(len(channels))]
+    _save(output, psfs, described.spacing, overwrite, image)
 
 
 def _check_output(output: Path, source: Path | None, overwrite: bool) -> None:
     """Before the work, which can take a while."""
     refuse_to_replace(output, [split_dataset(source)[0]] if source else [])
-    if output.suffix.lower() not in (".tif", ".tiff", ".zarr"):
-        raise DeblurError(f"Cannot write {output}: a PSF's name must end in .ome.tif or .ome.zarr.")
+    check_psf_name(output)
     if output.exists() and not overwrite:
         raise DeblurError(f"{output} exists already. Choose another name, or add --overwrite.")
 
@@ -104,19 +115,16 @@ def _described_image(path: Path, scene: str | None, overrides: Recipe, output: P
     return as_described(image, overrides)
 
 
-def _save(path: Path, psfs: Sequence[Psf], spacing: Mapping[str, float], overwrite: bool) -> None:
-    """The channels are padded to one shape about their centres."""
-    shape = np.max([each.shape for each in psfs], axis=0)
-    before = [shape // 2 - np.array(each.shape) // 2 for each in psfs]
-    padded = [np.pad(p.array, np.transpose([b, shape - p.shape - b])) for p, b in zip(psfs, before, strict=True)]
-    letters = "ZYX"[-len(shape) :]
-    steps = dict(zip(letters, psfs[0].spacing, strict=True)) if psfs[0].spacing else spacing
-    array, axes = (padded[0], letters) if len(psfs) == 1 else (np.stack(padded), "C" + letters)
-    saved = io.ImageData(array, axes, {letter: steps[letter] for letter in letters if letter in steps}, "PSF")
+def _save(path: Path, psfs: Sequence[Psf], spacing: Mapping[str, float], overwrite: bool, source: object) -> None:
+    saved = psf_image(psfs, spacing)
     io.write(path, saved, overwrite=overwrite)
-    for each in psfs:
+    for number, each in enumerate(psfs, 1):
+        channel = f"Channel {number}: " * (len(psfs) > 1)
         if summary := each.diagnostics.get("summary"):
-            terminal.say(summary)
+            terminal.say(channel + summary)
+        for note in each.diagnostics.get("notes", []):
+            terminal.say(f"note: {channel}{note}")
         if caution := each.diagnostics.get("caution"):
-            terminal.warning(caution)
-    terminal.say(f"Saved a PSF of {' x '.join(map(str, array.shape))} ({axes}) to {path}.")
+            terminal.warning(f"{source}: {channel}{caution}")
+    kind = "mosaic of PSFs" if saved.optics else "PSF"
+    terminal.say(f"Saved a {kind} of {' x '.join(map(str, saved.array.shape))} ({saved.axes}) to {path}.")

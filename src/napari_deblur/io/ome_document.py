@@ -33,7 +33,7 @@ def document(image: ImageData, stored_axes: str, dtype: np.dtype[Any]) -> str:
         notes |= own_fields.packed(image, "origin", "unitless_spacing")
     objective, settings = _objective(image.optics)
     own = {"id": "Image:0", "name": _NOT_XML.sub(" ", image.name), "annotation_refs": [{"id": "Annotation:0"}]}
-    content = {
+    content: dict[str, Any] = {
         "creator": NAMESPACE,
         "instruments": [{"id": "Instrument:0", "objectives": [objective]}] if objective else [],
         "images": [own | {"pixels": _pixels(image, stored_axes, dtype)} | settings],

@@ -1,6 +1,7 @@
-"""PSFs from files of any readable format."""
+"""PSFs from files of any readable format, and to files."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,9 @@ import numpy as np
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.limits import LAZY_BYTES
+from napari_deblur.io.psf_images import LAYOUT_KEY, psf_image, varying_psf
 from napari_deblur.io.reading import read
+from napari_deblur.io.writing import write
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.size import check_size
 
@@ -20,7 +23,8 @@ _USUAL_NAMES = ("psf", "kernel", "h", "k", "f")
 def read_psf(path: str | Path) -> Psf:
     """Read a PSF, with its spacing if the file states it. `restore` centres it and removes its offset.
 
-    Of several scenes or variables, the one named `psf`, `kernel`, `h`, `k` or `f` is taken.
+    Of several scenes or variables, the one named `psf`, `kernel`, `h`, `k` or `f` is taken. A `VaryingPsf`
+    that `write_psf` saved comes back as one.
     """
     psfs = read_psfs(path)
     if len(psfs) > 1:
@@ -37,6 +41,22 @@ def read_psfs(path: str | Path) -> list[Psf]:
         raise DeblurError(f"Cannot use {path} as a PSF. {error}") from error
 
 
+def write_psf(path: str | Path, psf: Psf | Sequence[Psf], *, overwrite: bool = False) -> None:
+    """Save a PSF, or one for each channel, as `.ome.tif` or `.ome.zarr`. A `VaryingPsf` is saved as its mosaic."""
+    check_psf_name(Path(path))
+    psfs = list(psf) if isinstance(psf, list | tuple) and all(isinstance(each, Psf) for each in psf) else [psf]
+    write(
+        path,
+        psf_image([each if isinstance(each, Psf) else Psf(np.asarray(each)) for each in psfs]),
+        overwrite=overwrite,
+    )
+
+
+def check_psf_name(path: Path) -> None:
+    if path.suffix.lower() not in (".tif", ".tiff", ".zarr"):
+        raise DeblurError(f"Cannot write {path}: a PSF's name must end in .ome.tif or .ome.zarr.")
+
+
 def _psf_scene(scenes: list[ImageData]) -> ImageData:
     by_name = {re.split("[ /]", scene.name)[-1].lower(): scene for scene in scenes}
     named = [by_name[name] for name in _USUAL_NAMES if name in by_name]
@@ -51,6 +71,8 @@ def psf_of(image: ImageData) -> Psf:
         raise DeblurError(f"Its shape {image.array.shape} is that of an image. Were the two swapped?")
     check_size(image.array.shape)
     weights = np.asarray(image.array, dtype=np.float64)
+    if image.optics and LAYOUT_KEY in image.optics[0]:
+        return varying_psf(weights, image.optics[0][LAYOUT_KEY], image.steps)
     if "S" in image.axes:
         weights = np.moveaxis(weights, image.axes.index("S"), 0)[:3].mean(0)
     if weights.max() > 0 > np.median(weights) and weights.sum() <= 0:

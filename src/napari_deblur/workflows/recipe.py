@@ -16,7 +16,6 @@ from napari_deblur.io.formats import can_read, split_dataset
 from napari_deblur.io.json_values import option_value, plain
 from napari_deblur.io.reading import read
 from napari_deblur.io.text import decoded
-from napari_deblur.io.units import known
 from napari_deblur.pipeline.psfs import BLIND
 from napari_deblur.pipeline.result import Result
 from napari_deblur.pipeline.source import is_lazy
@@ -112,16 +111,9 @@ class Recipe:
     def as_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """The file's content. Other files are named relative to `folder`, or in full."""
         psfs = [sources.entry_of(source, folder) for source in _each(self.psf)]
-        newer = known(
-            {
-                "mask": sources.mask_entry(self.mask, folder),
-                "keep_masked": True if self.keep_masked and self.mask is not None else None,
-                "file_frames": None if self.file_frames else False,
-            }
-        )
         entries = {
             "format": FORMAT,
-            "version": VERSION if newer else 1,
+            "version": 1,
             "package_version": metadata.version("napari-deblur"),
             "method": self.method,
             "parameters": plain(self.parameters),
@@ -131,9 +123,11 @@ class Recipe:
             },
             "psf": psfs[0] if len(psfs) == 1 else psfs,
             **{name: sources.entry_of(getattr(self, name), folder) for name in ("flat", "dark")},
-            **newer,
+            "mask": sources.mask_entry(self.mask, folder),
+            "keep_masked": True if self.keep_masked and self.mask is not None else None,
+            "file_frames": None if self.file_frames else False,
         }
-        return {name: value for name, value in entries.items() if value not in (None, [], {})}
+        return _versioned({name: value for name, value in entries.items() if value not in (None, [], {})})
 
     @classmethod
     def from_dict(cls, content: Any, folder: Path | None = None) -> Self:
@@ -157,6 +151,13 @@ class Recipe:
             keep_masked=document.keep_masked,
             file_frames=document.file_frames,
         )
+
+
+def _versioned(content: dict[str, Any]) -> dict[str, Any]:
+    """`content` with the lowest version that has all its entries."""
+    psfs = content["psf"] if isinstance(content.get("psf"), list) else [content.get("psf")]
+    varies = any(isinstance(each, dict) and "psfs" in each for each in psfs)
+    return content | {"version": 2 if varies or content.keys() & {"mask", "file_frames"} else 1}
 
 
 def _each(psf: Any) -> list[Any]:
@@ -206,7 +207,7 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     told = ("summary", "caution", "cautions", "notes")
     report = {name: result.diagnostics[name] for name in told if name in result.diagnostics}
     report["psfs"] = [{"name": psf.name, "shape": psf.shape, "parameters": psf.parameters} for psf in used]
-    return exact.as_dict() | _embedded(exact) | {"report": plain(report)}
+    return _versioned(exact.as_dict() | _embedded(exact)) | {"report": plain(report)}
 
 
 def _embedded(recipe: Recipe) -> dict[str, Any]:

@@ -15,8 +15,10 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.io.formats import dicom_files, is_dicom_folder, split_dataset
 from napari_deblur.io.json_values import packed_array, packed_mask, plain, unpacked_array
 from napari_deblur.io.psf_files import read_psfs
+from napari_deblur.io.psf_images import kept_diagnostics
 from napari_deblur.io.reading import read
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.varying import VaryingPsf
 
 _HASHED_BYTES = 1 << 28
 
@@ -101,9 +103,13 @@ def entry_of(source: Any, folder: Path | None) -> Any:
                     name = Path(os.path.relpath(name.resolve(), folder.resolve()))
             return {"file": name.as_posix()}
         case Psf():
-            # How `restore` prepares a PSF depends on these.
-            kept = {name: source.diagnostics[name] for name in ("notes", "total") if name in source.diagnostics}
-            return plain({"name": source.name, "spacing": source.spacing, **kept}) | packed_array(source.array)
+            own = plain({"name": source.name, "spacing": source.spacing}) | kept_diagnostics(source.diagnostics)
+            if isinstance(source, VaryingPsf):
+                return own | {
+                    "positions": plain(source.positions),
+                    "psfs": [entry_of(each, None) for each in source.psfs],
+                }
+            return own | packed_array(source.array)
     return packed_array(np.asarray(source))
 
 
@@ -114,8 +120,22 @@ def source_of(entry: str | Mapping[str, Any] | None, folder: Path | None) -> Any
     if "file" in entry:
         path = (folder or Path()) / Path(str(entry["file"])).expanduser()
         return PinnedFile(path, str(entry["checksum"])) if "checksum" in entry else path
+    name, diagnostics = str(entry.get("name", "array")), kept_diagnostics(entry)
+    if "psfs" in entry:
+        return VaryingPsf(
+            _members(entry["psfs"]),
+            entry.get("positions", ()),
+            entry.get("spacing"),
+            name=name,
+            diagnostics=diagnostics,
+        )
     array = unpacked_array(entry)
     if "name" not in entry and "spacing" not in entry:
         return array
-    diagnostics = {name: entry[name] for name in ("notes", "total") if name in entry}
-    return Psf(array, entry.get("spacing"), name=str(entry.get("name", "array")), diagnostics=diagnostics)
+    return Psf(array, entry.get("spacing"), name=name, diagnostics=diagnostics)
+
+
+def _members(entries: Any) -> list[Any]:
+    if not isinstance(entries, list) or not all(isinstance(each, dict) and "file" not in each for each in entries):
+        raise DeblurError("Its entry 'psfs' must be a list of arrays, with one for each position.")
+    return [source_of(each, None) for each in entries]

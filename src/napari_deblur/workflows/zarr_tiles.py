@@ -25,6 +25,7 @@ from napari_deblur.pipeline.job import Job
 from napari_deblur.pipeline.restore import result_of
 from napari_deblur.pipeline.result import Result
 from napari_deblur.pipeline.tiles import Tile
+from napari_deblur.psf.varying import VaryingPsf
 
 
 @contextmanager
@@ -54,6 +55,8 @@ def _identity(job: Job) -> str:
     digest = hashlib.sha256(json.dumps(plain([*settings, [plane.options for plane in job.planes]])).encode())
     for psf in job.psf if isinstance(job.psf, tuple) else [job.psf]:
         digest.update(json.dumps(plain([psf.shape, psf.parameters])).encode() + psf.array.tobytes())
+        if isinstance(psf, VaryingPsf):
+            digest.update(psf.positions.tobytes() + psf.grid.kernels.tobytes())
     return digest.hexdigest()
 
 
