@@ -23,25 +23,25 @@ def conjugate_gradients(
     for step in range(most_steps):
         progress.checkpoint()
         change = preconditioner(residual)
-        slope = _inner(residual, change)
+        slope = inner(residual, change)
         enough = enough if step else tolerance**2 * slope
         if slope <= enough:
             return
         direction *= slope / previous
         direction += change
         moved = matrix(direction)
-        if (curvature := _inner(direction, moved)) <= 0:
+        if (curvature := inner(direction, moved)) <= 0:
             return
         x += slope / curvature * direction
         residual -= slope / curvature * moved
         previous = slope
 
 
-def _inner(one: FloatArray, other: FloatArray) -> float:
+def inner(one: FloatArray, other: FloatArray) -> float:
     return float(np.sum(one * other, dtype=np.float64))
 
 
-def _filter(gain: FloatArray) -> Map:
+def fourier_filter(gain: FloatArray) -> Map:
     return lambda x: fourier.inverse(fourier.forward(x) * gain, x.shape)
 
 
@@ -62,8 +62,8 @@ class IterativeSolver:
         self._weight = 1 / float(np.mean(1 / np.asarray(weights.of_data(laplacian))))
         self._explained = self._weight / weights.data
         prior = weights.of_prior(laplacian)
-        self._prior = _filter(prior)
-        self._preconditioner = _filter(1 / (self._weight * _mtf2(blur, laplacian.dtype) + prior))
+        self._prior = fourier_filter(prior)
+        self._preconditioner = fourier_filter(1 / (self._weight * _mtf2(blur, laplacian.dtype) + prior))
         self._x = np.zeros(blur.input_shape, np.float32)
 
     def blurred(self, x: FloatArray) -> FloatArray:
@@ -90,12 +90,12 @@ def inverted_iteratively(
     trusted = np.zeros(y.shape, y.dtype)
     trusted[inside_rim(y.shape, rim)] = 1
     penalised = penalty.on(blur.input_shape, y.dtype) + np.finfo(y.dtype).eps ** 1.5
-    prior, level = _filter(penalised), y.dtype.type(y.mean(dtype=np.float64))
+    prior, level = fourier_filter(penalised), y.dtype.type(y.mean(dtype=np.float64))
 
     def matrix(x: FloatArray) -> FloatArray:
         return blur.adjoint(trusted * blur.forward(x)) + prior(x)
 
     x = np.roll(bridged(y - level, blur.input_shape), [span.start for span in blur.field_of_view], range(y.ndim))
-    preconditioner = _filter(1 / (_mtf2(blur, y.dtype) + penalised))
+    preconditioner = fourier_filter(1 / (_mtf2(blur, y.dtype) + penalised))
     conjugate_gradients(matrix, preconditioner, blur.adjoint(trusted * (y - level)), x, most_steps, 1e-4)
     return x + level

@@ -1,7 +1,7 @@
 """Boxes of a periodic grid, cut out, transformed and put back in batches. All arrays here have three axes."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,10 +23,23 @@ def as_volume(array: NDArray[Any], leading: int = 0) -> NDArray[Any]:
     return array.reshape(array.shape[:leading] + (1,) * (3 + leading - array.ndim) + array.shape[leading:])
 
 
-def batched(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
-    """Even batches of items that have `size` pixels each."""
-    count = min(len(items), math.ceil(len(items) * size / _BATCH_SIZE))
-    return (items[len(items) * at // count : len(items) * (at + 1) // count] for at in range(count))
+def volume_shape(shape: Shape) -> Shape:
+    return (1,) * (3 - len(shape)) + shape
+
+
+def folded(kernels: FloatArray, shape: Shape) -> FloatArray:
+    """Kernels, on the last axes, wrapped around any period in `shape` that is shorter than they are."""
+    for axis, size in enumerate(shape, -len(shape)):
+        if (taps := kernels.shape[axis]) > size:
+            wrapping = np.eye(size, dtype=kernels.dtype)[np.arange(taps) % size]
+            kernels = np.moveaxis(np.moveaxis(kernels, axis, -1) @ wrapping, -1, axis)
+    return kernels
+
+
+def batches_of(count: int, size: int) -> list[slice]:
+    """Even batches of `count` items that have `size` pixels each."""
+    batches = min(count, math.ceil(count * size / _BATCH_SIZE))
+    return [slice(count * at // batches, count * (at + 1) // batches) for at in range(batches)]
 
 
 def over_batches(work: Callable[[T], R], batches: Sequence[T], size: int) -> list[R]:

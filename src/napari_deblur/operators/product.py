@@ -14,12 +14,15 @@ from napari_deblur.operators import patches
 from napari_deblur.operators.base import NormalWeights
 from napari_deblur.operators.blocks import Block, blocks_of
 from napari_deblur.operators.grid import Padding, grid_shape
-from napari_deblur.operators.iterative import IterativeSolver, inverted_iteratively
 from napari_deblur.operators.kernel_grid import KernelGrid
 from napari_deblur.operators.penalty import Penalty
+from napari_deblur.operators.product_inverse import LocalSolver, local_inverse
+from napari_deblur.operators.windows import Windows
 
 # Interpolating between kernels is off by more than this share of their norm.
 TOLERANCE = 0.005
+# Along each axis, the number of places whose kernels stand for the frame's.
+_SAMPLES, _SAMPLES_IN_STACK = 8, 4
 
 
 class ProductConvolution:
@@ -41,7 +44,8 @@ class ProductConvolution:
         level: bool = True,
     ) -> None:
         self.kernels, self._shape, self._tolerance, self._level = kernels, tuple(shape), tolerance, level
-        self.input_shape = grid_shape(shape, self.local_psf(), padding)
+        self._padding = padding
+        self.input_shape = grid_shape(shape, kernels.at([0] * len(shape)), padding)
         self.field_of_view: Region = whole_region(self._shape)
         # The margin after the frame is shared between its two ends.
         befores = [
@@ -74,22 +78,44 @@ class ProductConvolution:
         patches.over_batches(lambda batch: batch.gather(source, patches.as_volume(scene)), batches, y.size)
         return scene
 
-    def normal_solver(self, weights: NormalWeights) -> IterativeSolver:
-        return IterativeSolver(self, weights)
+    def normal_solver(self, weights: NormalWeights) -> LocalSolver:
+        return LocalSolver(self, weights)
 
     def regularized_inverse(self, y: FloatArray, penalty: Penalty, rim: int = 0) -> FloatArray:
-        return inverted_iteratively(self, y, penalty, rim)
+        return local_inverse(self, y, penalty, rim)
 
     def local_psf(self, position: Sequence[float] | None = None) -> FloatArray:
-        return self.kernels.at([(size - 1) / 2 for size in self._shape] if position is None else position)
+        """With no position, one that is typical of the frame: a fit of noise and scene fails on the middle one."""
+        return self._typical_psf if position is None else self.kernels.at(position)
 
     def restrict(self, region: Region, padding: Padding = Padding.USUAL) -> "ProductConvolution":
+        if region == self.field_of_view and padding is self._padding:
+            return self
         moved = self.kernels.shifted([span.start for span in region])
         return ProductConvolution(moved, lengths(region), padding, tolerance=self._tolerance, level=self._level)
 
     def workspace_bytes(self) -> int:
         held = sum((2 * block.terms + 1) * math.prod(block.patch_shape) for block in self._blocks)
         return 4 * (held + 8 * math.prod(self.input_shape))
+
+    @cached_property
+    def _typical_psf(self) -> FloatArray:
+        return self.kernels.typical(self.kernels.shares(self._samples()))
+
+    @cached_property
+    def edge_psf(self) -> FloatArray:
+        """A kernel that is typical of the frame's edges."""
+        inside = self._samples()
+        faces = [[*inside[:axis], [0, size - 1], *inside[axis + 1 :]] for axis, size in enumerate(self._shape)]
+        return self.kernels.typical(np.vstack(list(map(self.kernels.shares, faces))))
+
+    def _samples(self) -> list[FloatArray]:
+        count = _SAMPLES_IN_STACK if len(self._shape) == 3 else _SAMPLES
+        return [(np.arange(count) + 0.5) * size / count for size in self._shape]
+
+    @cached_property
+    def windows(self) -> Windows:
+        return Windows(self.kernels, self.extent)
 
     @cached_property
     def _blocks(self) -> list[Block]:
@@ -102,9 +128,9 @@ class ProductConvolution:
             for block in self._blocks:
                 alike[block.terms, block.patch_shape, lengths(block.region)].append(block)
             batches = [
-                _Batch(batch, self.kernels, shares, self.extent, dtype)
+                _Batch(blocks[batch], self.kernels, shares, self.extent, dtype)
                 for (terms, shape, _), blocks in alike.items()
-                for batch in patches.batched(blocks, terms * math.prod(shape))
+                for batch in patches.batches_of(len(blocks), terms * math.prod(shape))
             ]
             gain = np.ones((), dtype)
             if self._level:
@@ -147,7 +173,7 @@ class _Batch:
                     for share, nodes, span, whole in zip(shares, block.nodes, block.region, extent, strict=True)
                 ]
             )
-            basis = _folded(block.basis(grid), block.patch_shape)
+            basis = patches.folded(block.basis(grid), block.patch_shape)
             kernels[at][tuple(map(slice, basis.shape))] = basis
             self._blurred_corners[at, unused:] += [
                 span.start - taps // 2 for span, taps in zip(block.support, grid.kernel_shape, strict=True)
@@ -174,14 +200,6 @@ class _Batch:
         spectra = np.empty_like(self._otfs)
         _conjugate_products(_flat(patches.spectra_of(light, self._shape)), _flat(self._otfs), _flat(spectra))
         patches.paste(patches.patches_of(spectra, self._shape, self._sides), self._corners, self._weights, scene)
-
-
-def _folded(kernels: FloatArray, shape: Shape) -> FloatArray:
-    """Kernels wrapped around a period that is shorter than they are."""
-    for axis, size in enumerate(shape, 1):
-        if (taps := kernels.shape[axis]) > size:
-            kernels = np.moveaxis(np.moveaxis(kernels, axis, -1) @ np.eye(size)[np.arange(taps) % size], -1, axis)
-    return kernels
 
 
 def _flat(spectra: ComplexArray) -> FloatArray:
