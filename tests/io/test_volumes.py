@@ -190,3 +190,11 @@ def test_a_missing_odd_or_cut_off_slice_is_named(tmp_path):
     (tmp_path / "3.tif").write_bytes((tmp_path / "2.tif").read_bytes()[:-20])
     with pytest.raises(DeblurError, match=r"in 3\.tif, .*cut off"):
         io.read(tmp_path, lazy=True)
+
+
+def test_damage_that_shows_only_when_a_chunk_is_read_names_its_file(tmp_path):
+    nibabel.Nifti1Image(VOLUME, np.eye(4)).to_filename(tmp_path / "a.nii.gz")
+    (tmp_path / "a.nii.gz").write_bytes((tmp_path / "a.nii.gz").read_bytes()[:-700])
+    (image,) = io.read(tmp_path / "a.nii.gz", lazy=True)
+    with pytest.raises(DeblurError, match=r"^Cannot read .*a\.nii\.gz: .*cut off"):
+        image.array.compute()

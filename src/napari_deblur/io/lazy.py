@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from napari_deblur import progress
 from napari_deblur.backend.arrays import AnyArray, Region, Shape
 from napari_deblur.io.limits import LAZY_BYTES
+from napari_deblur.io.reading import naming_failure
 
 _CHUNK_SIDE = 2048
 
@@ -65,16 +66,32 @@ class LibraryPixels(_Pixels):
         return values[tuple(slice(None) if isinstance(each, range) else 0 for each in picked)]
 
 
+@dataclass(frozen=True)
+class _Guarded(_Pixels):
+    """Damage that shows only when a chunk is read, long after `read` returned, is put into the same words."""
+
+    source: AnyArray
+
+    def __getitem__(self, region: Any) -> NDArray[Any]:
+        with naming_failure(self.path):
+            return np.asarray(self.source[region])
+
+
 def in_planes(source: AnyArray, axes: str, depth: int = 1) -> AnyArray:
     """A dask array in chunks of `depth` planes. `source` has a `path`, `shape` and `dtype`, and can be sliced."""
+    side = _CHUNK_SIDE if depth <= 8 else _CHUNK_SIDE // 4
+    return in_chunks(source, tuple({"Z": depth, "Y": side, "X": side, "S": -1}.get(letter, 1) for letter in axes))
+
+
+def in_chunks(source: AnyArray, chunks: tuple[int | str, ...]) -> AnyArray:
+    """Like `in_planes`, with chunks as dask takes them."""
     import dask.array as da
     from dask.base import tokenize
 
-    side = _CHUNK_SIDE if depth <= 8 else _CHUNK_SIDE // 4
-    chunks = tuple({"Z": depth, "Y": side, "X": side, "S": -1}.get(letter, 1) for letter in axes)
-    meta = np.empty((0,) * len(axes), source.dtype.newbyteorder("="))
-    name = f"read-{tokenize(source, source.path.stat().st_mtime_ns)}"
-    return da.from_array(source, chunks=chunks, name=name, meta=meta, fancy=False)
+    dtype = source.dtype.newbyteorder("=")
+    name = f"read-{tokenize(source, chunks, source.path.stat().st_mtime_ns)}"
+    guarded = _Guarded(source.path, source.shape, dtype, source)
+    return da.from_array(guarded, chunks=chunks, name=name, meta=np.empty((0,) * len(chunks), dtype), fancy=False)
 
 
 def pixels_of(source: RawPixels | LibraryPixels, axes: str, *, lazy: bool, depth: int = 1) -> AnyArray:

@@ -12,15 +12,13 @@ from napari_deblur.backend.arrays import Region
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.formats import from_extra
 from napari_deblur.io.image_data import ImageData, scene_name
-from napari_deblur.io.lazy import LibraryPixels, pixels_of
+from napari_deblur.io.lazy import LibraryPixels, in_chunks, pixels_of
 from napari_deblur.io.limits import check_claim
 from napari_deblur.io.metadata import Fields, described, squeezed
 from napari_deblur.io.units import converted_to, micrometres, seconds, shown_unit
 
 _AXES = "XYZTCAB"
 _NIFTI2_HEADER_BYTES = 540
-# A compressed file is unpacked from its start for each read, so it is read in few large blocks.
-_COMPRESSED_CHUNK_BYTES = 1 << 27
 
 
 def read(path: Path, *, lazy: bool) -> list[ImageData]:
@@ -36,11 +34,8 @@ def read(path: Path, *, lazy: bool) -> list[ImageData]:
     source = LibraryPixels(path.absolute(), shape, dtype, 0, functools.partial(_window, proxy))
     array = pixels_of(source, axes, lazy=lazy)
     if compressed and not isinstance(array, np.ndarray):
-        import dask.array as da
-
-        chunks = tuple(-1 if letter in "YXS" else "auto" for letter in axes)
-        chunks = da.core.normalize_chunks(chunks, shape, limit=_COMPRESSED_CHUNK_BYTES, dtype=dtype)
-        array = da.from_array(source, chunks, name=f"{array.name}-slabs", meta=array._meta, fancy=False)
+        # A compressed file is unpacked from its start for each read, so it is read in few large blocks.
+        array = in_chunks(source, tuple(-1 if letter in "YXS" else "auto" for letter in axes))
     image = squeezed(ImageData(array, axes, name=scene_name(path)))
     return [described(image, voxel_size=lambda: _spacing(volume.header), position=lambda: _position(volume))]
 

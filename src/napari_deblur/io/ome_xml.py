@@ -46,7 +46,7 @@ def described(image: ImageData, ome: Element, element: Element) -> ImageData:
         channel_names=lambda: _channels(pixels),
         optics=lambda: optics(ome, element),
     )
-    notes = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{NAMESPACE}']/{{*}}Value")
+    notes = ome.findtext(f"{{*}}StructuredAnnotations/{{*}}CommentAnnotation[@Namespace='{NAMESPACE}']/{{*}}Value")
     return metadata.described(image, record=lambda: _annotated(image, json.loads(notes))) if notes else image
 
 

@@ -31,21 +31,22 @@ def read(path: str | Path, *, lazy: bool = False, dataset: str | None = None) ->
         One for each scene, series or variable in the file.
     """
     path, inside = split_dataset(Path(path).expanduser())
-    with _naming_failure(path):
+    with naming_failure(path):
         return [_checked(scene) for scene in _scenes(path, lazy, dataset or inside)]
 
 
 def read_stack(paths: Sequence[Path]) -> list[ImageData]:
     """Several files as one stack: DICOM slices in the order of their positions, others in the order given."""
     if all(format_of(path) == "dicom" and path.is_file() for path in paths):
-        with _naming_failure(paths[0].parent):
+        with naming_failure(paths[0].parent):
             return [_checked(scene) for scene in format_module("dicom").read_series(paths, paths[0].parent, lazy=False)]
     images = [read(path)[0] for path in paths]
     return [stacked(images, "T" if "Z" in images[0].axes else "Z")]
 
 
 @contextmanager
-def _naming_failure(path: Path) -> Iterator[None]:
+def naming_failure(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong inside into a refusal that names `path`."""
     try:
         yield
     except progress.Cancelled:
@@ -106,4 +107,5 @@ def cause_of(error: Exception) -> str:
         return error.strerror
     if isinstance(error, MemoryError):
         return "it does not fit in memory"
-    return f"it is damaged, cut off or not what its name says ({text[:200] or type(error).__name__})"
+    is_legible = text and "\\x" not in text  # some libraries quote the bytes that they met
+    return "it is damaged, cut off or not what its name says" + (f" ({text[:200]})" if is_legible else "")

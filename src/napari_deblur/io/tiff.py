@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
 from napari_deblur.backend.arrays import AnyArray
-from napari_deblur.errors import DeblurError, warn
+from napari_deblur.errors import DeblurError
 from napari_deblur.io import ome_sets, ome_xml, tiff_metadata
+from napari_deblur.io.formats import RESULT_MARK
 from napari_deblur.io.image_data import ImageData, is_likely_colour, scene_name
 from napari_deblur.io.limits import LAZY_BYTES, check_claim
 from napari_deblur.io.tiff_lazy import lazy_level
@@ -31,84 +31,54 @@ _UNNAMED_AXES = "IQ"
 def read(path: Path, *, lazy: bool) -> list[ImageData]:
     path = path.absolute()
     with _refusing_damage() as check:
-        entry, options, ome, companions = _opening(path)
+        stored = ome_sets.set_of(path)
         try:
-            return _scenes(path, entry, options, ome, companions, lazy, check)
+            scenes, is_understood = _scenes(stored, lazy, check)
         except (KeyError, ValueError) as error:
-            if ome is None or isinstance(error, DeblurError):
+            if stored.ome is None or isinstance(error, DeblurError):
                 raise
-        scenes = _scenes(path, entry, {"is_ome": False}, None, companions, lazy, check)
-    _warn_of_plain_reading(path, "its OME-XML does not fit its pixels")
-    return scenes
-
-
-def _warn_of_plain_reading(path: Path, cause: str) -> None:
-    warn(f"{path.name} is read as a plain TIFF, as {cause}. Check its axes: channels and times may have become z.")
-
-
-def _opening(path: Path) -> tuple[Path, dict[str, Any], ElementTree.Element | None, list[Path]]:
-    """The TIFF file to open and how, the OME-XML that describes it, and the files of its set."""
-    entry = ome_sets.first_member(path) if ome_sets.is_companion(path) else path
-    holder, xml = path, ome_sets.xml_in(path)
-    if not xml:
-        return entry, {}, None, []
-    try:
-        ome = ElementTree.fromstring(xml)
-        if (other := ome_sets.described_by(path, ome)) is not None:
-            holder = other
-            ome = ElementTree.fromstring(xml := ome_sets.xml_in(holder))
-    except (ElementTree.ParseError, OSError) as error:
-        fault = "missing" if isinstance(error, OSError) else "not valid XML"
-        _warn_of_plain_reading(path, f"its description{'' if holder == path else f' in {holder.name}'} is {fault}")
-        return entry, {"is_ome": False}, None, []
-    files = [file for file in dict.fromkeys([holder, entry, *ome_sets.members(holder, ome)]) if file.is_file()]
-    for shape in ome_xml.claimed_shapes(ome):  # before tifffile makes a list of all the planes that are claimed
-        check_claim(shape, 1, sum(file.stat().st_size for file in files), compressed=True)
-    if holder == entry:
-        return entry, {}, ome, files
-    # tifffile takes the file that it opens for the one whose UUID heads the description.
-    return (
-        (entry, {"omexml": xml[: xml.rindex("OME>") + 4]}, ome, files)
-        if ome_sets.is_companion(holder)
-        else (holder, {}, ome, files)
-    )
-
-
-def _scenes(
-    path: Path,
-    entry: Path,
-    options: dict[str, Any],
-    ome: ElementTree.Element | None,
-    companions: list[Path],
-    lazy: bool,
-    check: Callable[[], None],
-) -> list[ImageData]:
-    scenes: list[ImageData] = []
-    with tifffile.TiffFile(entry, **options) as file:
-        all_series = file.series
-        check()
-        for index, series in enumerate(all_series):
-            if index and series.keyframe.is_reduced:  # a thumbnail
-                continue
-            image = tiff_metadata.described(_pixels(file, index, lazy, options), file, series.keyframe)
-            parts = _positions(image) if series.kind == "mmstack" else [image]
-            if series.kind == "mmstack" and series.is_multifile:
-                companions = sorted(entry.parent.glob(f"{glob.escape(entry.name.split('_MMStack')[0])}_MMStack*.tif"))
-            for part in parts:
-                elements = [] if ome is None else ome_xml.stored_images(ome)[len(scenes) :]
-                if ome is not None and elements and series.kind in ("ome", "mmstack"):
-                    part = ome_xml.described(part, ome, elements[0])
-                scenes.append(tiff_metadata.with_gaps(part, series.keyframe))
-        check()
-    others = tuple(each for each in companions if each != path)
+            scenes, is_understood = _scenes(ome_sets.plain(stored.entry), lazy, check)[0], False
+    if not is_understood:
+        ome_sets.warn_of_plain_reading(path, "its OME-XML does not fit its pixels")
     return [
-        replace(scene, name=scene_name(path, number if len(scenes) > 1 else None), companions=others)
+        replace(
+            scene,
+            name=scene_name(path, number if len(scenes) > 1 else None),
+            companions=tuple(file for file in dict.fromkeys(stored.files + scene.companions) if file != path),
+        )
         for number, scene in enumerate(scenes, 1)
     ]
 
 
-def _positions(image: ImageData) -> list[ImageData]:
-    """Each of Micro-Manager's stage positions, which tifffile gives as an axis."""
+def _scenes(stored: ome_sets.TiffSet, lazy: bool, check: Callable[[], None]) -> tuple[list[ImageData], bool]:
+    """The images, and whether tifffile could follow their description, if they have one."""
+    scenes: list[ImageData] = []
+    with tifffile.TiffFile(stored.entry, **stored.options) as file:
+        all_series = file.series
+        check()
+        pages = []
+        for index, series in enumerate(all_series):
+            if index == 0 or not series.keyframe.is_reduced:  # thumbnails are no scenes
+                image = tiff_metadata.described(_pixels(file, index, lazy, stored.options), file, series.keyframe)
+                parts = _micromanager_positions(image, stored.entry, series) if series.kind == "mmstack" else [image]
+                scenes += parts
+                pages += [series.keyframe] * len(parts)
+        scenes = [tiff_metadata.with_gaps(scene, page) for scene, page in zip(scenes, pages, strict=True)]
+        kind = all_series[0].kind if all_series else None
+        check()
+    if stored.ome is not None and kind in ("ome", "mmstack"):
+        elements = ome_xml.stored_images(stored.ome)
+        # Of Micro-Manager's positions, some files may be missing, and then it is not known which these are.
+        if len(elements) == len(scenes) or (kind == "ome" and len(elements) > len(scenes)):
+            scenes = [ome_xml.described(scene, stored.ome, each) for scene, each in zip(scenes, elements, strict=False)]
+    return scenes, stored.ome is None or kind not in ("generic", "uniform")
+
+
+def _micromanager_positions(image: ImageData, path: Path, series: tifffile.TiffPageSeries) -> list[ImageData]:
+    """Each stage position, which tifffile gives as an axis."""
+    if series.is_multifile:
+        files = path.parent.glob(f"{glob.escape(path.name.split('_MMStack')[0])}_MMStack*.tif")
+        image = replace(image, companions=tuple(sorted(file for file in files if RESULT_MARK not in file.name)))
     if "R" not in image.axes:
         return [image]
     before, axes = (slice(None),) * image.axes.index("R"), image.axes.replace("R", "")
