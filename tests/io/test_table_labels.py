@@ -22,6 +22,8 @@ LISTED = "".join(f"{x + 7},{y + 2},{KERNEL[y][x]}\n" for x in range(3) for y in 
         '"V1" "V2" "V3"\n"1" 10 20 11\n"2" 21 40 22\n"3" 12 23 13',
         ";-0,1;0;0,1\n-0,1;10;20;11\n0;21;40;22\n0,1;12;23;13",
         "X,Y,Value\n" + LISTED,
+        "Value,Y,X\n" + "".join(",".join(line.split(",")[::-1]) + "\n" for line in LISTED.split()),
+        NAMED.assign(row=[1, 2, 3]).to_csv(index=False),
         " ,X,Y,Value\n" + "".join(f"{at},{line}\n" for at, line in enumerate(LISTED.split(), 1)),
     ],
 )
@@ -54,7 +56,11 @@ def test_a_row_that_may_count_is_kept_with_a_warning_where_the_shape_does_not_te
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("10\t120\t15\n130\t2.400\t1.250", "thousands"), ("X,Y,Value\n" + LISTED[:-8], "do not fill a grid")],
+    [
+        ("X,Y,Value\n0,0,\n1,0,\n0,1,\n1,1,", "weights is missing"),
+        ("10\t120\t15\n130\t2.400\t1.250", "thousands"),
+        ("X,Y,Value\n" + LISTED[:-8], "do not fill a grid"),
+    ],
 )
 def test_what_cannot_be_told_is_refused(text, cause):
     with pytest.raises(DeblurError, match=cause):

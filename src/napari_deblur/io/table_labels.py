@@ -11,6 +11,7 @@ from napari_deblur.io.units import finite
 
 WORD = re.compile(r"(?<![\d.])[^\W\d_]|[^\W\d_]{2}")
 _INDEX_NAME = re.compile(r"(?i)|#|n|no\.?|nr\.?|i|id|idx|index|rows?|line|y|slice|unnamed: ?0|\.\.\.1|y ?[/\\] ?x")
+_POSITION_NAME = re.compile(r"(?i)([xy]|distance|position)([\W_].*)?")
 
 
 class Row(NamedTuple):
@@ -20,6 +21,7 @@ class Row(NamedTuple):
 
 def without_labels(rows: list[Row], header: Sequence[str]) -> list[Row]:
     """`rows` without what numbers or names them and their columns. `header` has the cells of the line above."""
+    rows, header = _labels_first(rows, header)
     first, width = rows[0].cells, len(rows[-1].cells)
     if len(rows) > 1 and width > 2 and _are_positions(labels := _column(rows[1:])):
         if len(first) == width - 1 and _count(first) and _count(labels):
@@ -33,6 +35,24 @@ def without_labels(rows: list[Row], header: Sequence[str]) -> list[Row]:
         return _without_first_column(rows[1:])
     rows = _without_row_labels(_without_column_numbers(rows) if not header else rows, header)
     return _from_coordinates(rows, header[-len(rows[0].cells) :])
+
+
+def _labels_first(rows: list[Row], header: Sequence[str]) -> tuple[list[Row], Sequence[str]]:
+    """The table with the columns that its header names as numbers or positions moved to the front."""
+    width, last = len(rows[0].cells), _column(rows, len(rows[0].cells) - 1)
+    if not header or any(len(row.cells) != width for row in rows):
+        return rows, header
+    if len(header) == width - 1 and len(rows) > 2 and _count(last) and not _count(_column(rows)):
+        header = [*header, ""]
+    ranks = [1 if _POSITION_NAME.fullmatch(name) else 0 if _INDEX_NAME.fullmatch(name) else 2 for name in header]
+    is_short = len(header) > width and ranks[0] < 2 and _are_positions(_column(rows[:2]))
+    if is_short or (len(header) == width and set(ranks) == {1}):
+        raise DeblurError(f"a column of weights is missing from line {rows[0].number} on")
+    if len(header) != width or not all(header[1:-1]):
+        return rows, header
+    is_label = [rank < 2 and _is_axis(_column(rows, at)) for at, rank in enumerate(ranks)]
+    order = sorted(range(width), key=lambda at: ranks[at] if is_label[at] else 2)
+    return [Row(row.number, [row.cells[at] for at in order]) for row in rows], [header[at] for at in order]
 
 
 def _column(rows: Sequence[Row], at: int = 0) -> list[str]:
@@ -56,6 +76,11 @@ def _are_positions(cells: Sequence[str]) -> bool:
     """Whether the cells rise in even steps, as far as their rounding shows."""
     gaps = np.diff(_values(cells) or [0])
     return bool(gaps.size and gaps.min() > 0 and np.ptp(gaps) < 0.05 * gaps.mean())
+
+
+def _is_axis(cells: Sequence[str]) -> bool:
+    """Whether the cells' distinct values rise evenly in the order in which they first come."""
+    return _are_positions(list(dict.fromkeys(cells)))
 
 
 def _without_column_numbers(rows: list[Row]) -> list[Row]:

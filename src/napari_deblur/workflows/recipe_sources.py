@@ -2,11 +2,12 @@
 
 import hashlib
 import os
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.varying import VaryingPsf
 
 _HASHED_BYTES = 1 << 28
+_UNICODE_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,9 @@ def source_of(entry: str | Mapping[str, Any] | None, folder: Path | None) -> Any
         return entry
     if "file" in entry:
         path = (folder or Path()) / Path(str(entry["file"])).expanduser()
+        # macOS and Linux spell the same accent in two ways.
+        spellings = (path, *(Path(unicodedata.normalize(form, str(path))) for form in _UNICODE_FORMS))
+        path = next(filter(os.path.exists, spellings), path)
         return PinnedFile(path, str(entry["checksum"])) if "checksum" in entry else path
     name, diagnostics = str(entry.get("name", "array")), kept_diagnostics(entry)
     if "psfs" in entry:
