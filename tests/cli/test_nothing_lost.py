@@ -32,6 +32,9 @@ def plane(command):
 def test_every_file_of_a_set_is_an_input(command):
     write_file_set(Path(), PLANES[:2])
     assert "would replace the input" in command(f"restore s_C0.ome.tif {WIENER} -o s_C1.ome.tif --overwrite").err
+    assert "part of an image" in command(f"restore s_C0.ome.tif {WIENER} --save-recipe s_C1.ome.tif --overwrite").err
+    np.save(".hidden.npy", PLANES[:2])
+    assert "would replace" in command("restore .hidden.npy --psf s_C0.ome.tif -o s_C1.ome.tif --overwrite").err
     assert command(f"restore . {WIENER} -o out").out.endswith("1 restored, 1 skipped, 0 failed.\n")
     write_file_set(Path(), PLANES[[0, 2]])
     assert "was not made from this input" in command(f"restore s_C0.ome.tif {WIENER} -o out").err

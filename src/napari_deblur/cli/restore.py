@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from napari_deblur import io
 from napari_deblur.cli import arguments, terminal
 from napari_deblur.cli.batch import run_batch
 from napari_deblur.cli.strategy_flags import chosen_strategy
 from napari_deblur.errors import DeblurError
-from napari_deblur.io.formats import install_hint
+from napari_deblur.io.formats import ZARR_MARKERS, install_hint
 from napari_deblur.io.units import known
 from napari_deblur.pipeline.job import option_sets
 from napari_deblur.pipeline.memory import budget_of
@@ -157,6 +158,8 @@ def _with_method(recipe: recipes.Recipe, method: str | None, options: Mapping[st
 
 def _save(path: Path, recipe: recipes.Recipe, overwrite: bool) -> None:
     """Finding the same recipe there is no fault, so that a command can be run again."""
+    if io.can_read(path) or path.name in ZARR_MARKERS:
+        raise DeblurError(f"The recipe would replace {path}, which is part of an image. Choose another name.")
     if overwrite or not path.exists() or recipes.load_recipe(path).loaded().as_dict() != recipe.loaded().as_dict():
         recipes.save_recipe(path, recipe, overwrite=overwrite)
         terminal.say(f"Saved the recipe {path}.")

@@ -49,13 +49,13 @@ _SUFFIXES = {
     for suffix in suffixes.split()
 }
 RESULT_MARK = "_deblurred"
-_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def format_of(path: Path) -> str | None:
     """The format of a file or folder, or None if it is none that can be read."""
     if path.is_dir():
-        if path.suffix.lower() == ".zarr" or any((path / marker).exists() for marker in _ZARR_MARKERS):
+        if path.suffix.lower() == ".zarr" or any((path / marker).exists() for marker in ZARR_MARKERS):
             return "ome_zarr"
         return "dicom" if any(dicom_files(path)) else "tiff_slices" if numbered_tiffs(path) else None
     if not path.is_file():

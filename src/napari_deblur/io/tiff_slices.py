@@ -79,7 +79,7 @@ def _stack(numbered: dict[int, Path], before: str, name: str, lazy: bool) -> Ima
     array = pixels_of(source, axes, lazy=lazy)
     mask = None if first.mask is None else gap_mask(array, "Dectris")
     image = replace(first, array=array, axes=axes, name=name, levels=(), mask=mask, record=None, companions=files)
-    return described(image, scanner_log=lambda: _logged(files[0].parent, before, int(gaps.min())))
+    return described(image, scanner_log=lambda: _logged(files, before, int(gaps.min())))
 
 
 def _check_alike(files: tuple[Path, ...]) -> None:
@@ -103,12 +103,12 @@ def _slice(files: tuple[Path, ...], index: tuple[int, ...], window: Region) -> N
     return (np.moveaxis(values, 0, -1) if page.axes[0] == "S" else values)[window]
 
 
-def _logged(folder: Path, before: str, stride: int) -> Fields:
+def _logged(files: tuple[Path, ...], before: str, stride: int) -> Fields:
     """The voxel size of a Bruker SkyScan reconstruction, which is in the log that bears the slices' name."""
-    log = folder / f"{before}.log"
+    log = files[0].parent / f"{before}.log"
     if not (before.endswith("_rec") and log.is_file() and log.stat().st_size < _LARGEST_LOG):
         return {}
     found = re.search(r"^Pixel Size \(um\)=\s*([\d.]+)", decoded(log.read_bytes()), re.MULTILINE)
     if not (size := positive(found and found[1])):
         return {}
-    return {"spacing": {"Z": size * stride, "Y": size, "X": size}, "unit": "um"}
+    return {"spacing": {"Z": size * stride, "Y": size, "X": size}, "unit": "um", "companions": (*files, log)}

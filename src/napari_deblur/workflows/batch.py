@@ -56,6 +56,7 @@ class Batch:
         mask = recipe.mask if isinstance(recipe.mask, Path) else None  # which may be as large as the images
         with psfs_within(budget_of(recipe.memory)), collecting_warnings():  # they come again with each image
             loaded = replace(recipe, memory=None).loaded()
+            self._recipe_files = [member for file in recipe.files() for member in _set_of(file)]
         content = (loaded if mask is None else replace(loaded, mask=mask)).as_dict()
         content |= {"package_version": None, "dtype": dtype} | ({} if mask is None else {"mask": checksum(mask)})
         self._settings = json.dumps(content, sort_keys=True)
@@ -85,7 +86,9 @@ class Batch:
             files = [item.source, *dict.fromkeys(file for scene in scenes for file in scene.companions)]
             first = self._sets.setdefault(frozenset(file.resolve() for file in files), item.source)
             stored = files[1:] if item.source.is_dir() and files[1:] else files  # the slices, and not their folder
-            content = checksum(*sorted(stored)) + (item.dataset or "") if first == item.source else None
+            content = (
+                checksum(*sorted(stored, key=Path.resolve)) + (item.dataset or "") if first == item.source else None
+            )
         except progress.Cancelled:
             raise
         except Exception as error:  # whatever one image does, the others are restored
@@ -101,7 +104,7 @@ class Batch:
             job = hashlib.sha256(f"{self._settings} {content} {number}".encode()).hexdigest()
             try:
                 with progress.stage(done / len(wanted), (done + 1) / len(wanted)):
-                    refuse_to_replace(output, [*files, *self._recipe.files()])
+                    refuse_to_replace(output, [*files, *self._recipe_files])
                     outcome = self._finish(begun, image, output, job, warnings)
             except progress.Cancelled:
                 raise
@@ -167,6 +170,13 @@ def failure_in_words(failure: Exception) -> str:
         return f"{failure.strerror}{f': {failure.filename}' if failure.filename else ''}."
     cause = " ".join(str(failure).split()).rstrip(".") or type(failure).__name__
     return f"The work stopped unexpectedly ({cause}). This is a fault of the program: please report it."
+
+
+def _set_of(path: Path) -> list[Path]:
+    """A file with the others that it is read with."""
+    with suppress(DeblurError):
+        return [path, *io.read(path, lazy=True)[0].companions]
+    return [path]
 
 
 def _cautions(report: Mapping[str, Any]) -> tuple[str, ...]:
