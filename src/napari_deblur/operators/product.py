@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from napari_deblur.backend.arrays import ComplexArray, FloatArray, Region, Shape, into, lengths, whole_region
 from napari_deblur.backend.parallel import kernel
 from napari_deblur.operators import patches
-from napari_deblur.operators.base import NormalWeights
+from napari_deblur.operators.base import Blur, NormalWeights
 from napari_deblur.operators.blocks import Block, blocks_of
 from napari_deblur.operators.grid import Padding, grid_shape
 from napari_deblur.operators.kernel_grid import KernelGrid
@@ -138,6 +138,14 @@ class ProductConvolution:
                 gain = 1 / np.maximum(_spread(batches, np.ones(self.input_shape, dtype)), 0.25)
             self._plans[key] = batches, gain
         return self._plans[key]
+
+
+def sharpest_psf(blur: Blur) -> FloatArray:
+    """The kernel that leaves the most detail anywhere in the field. What even that cannot make is not the scene's."""
+    if not isinstance(blur, ProductConvolution):
+        return blur.local_psf()
+    kernels = blur.kernels.kernels.reshape(-1, *blur.kernels.kernel_shape)
+    return max(kernels, key=lambda kernel: float(kernel.max()))
 
 
 def _spread(batches: Sequence["_Batch"], x: FloatArray) -> FloatArray:
