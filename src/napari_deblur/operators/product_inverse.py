@@ -88,6 +88,18 @@ class LocalSolver:
         v -= self._softness * misfit
 
 
+def filtered_back(blur: "ProductConvolution", residual: FloatArray, prior: Map) -> FloatArray:
+    """About (HᵀH + P)⁻¹ Hᵀ of a residual that is zero beyond the frame. `prior` gives P from the Laplacian."""
+    whole, local = (
+        prior(fourier.laplacian(shape, residual.dtype)).astype(residual.dtype)
+        for shape in (blur.input_shape, blur.windows.shape)
+    )
+    descent, misfit = _Descent(blur, whole, 1 / (blur.windows.mtf2 + local)), np.zeros(blur.input_shape, whole.dtype)
+    misfit[blur.field_of_view] = residual
+    list(islice(descent.steps(0, misfit, lambda model: model), _FRESH_STEPS))
+    return np.array(descent.x)
+
+
 def local_inverse(blur: "ProductConvolution", y: FloatArray, penalty: Penalty, rim: int) -> FloatArray:
     """`Blur.regularized_inverse`. Conjugate gradients are slow to find the margins, so they start from a good guess."""
     level, unit = float(y.mean(dtype=np.float64)), float(np.ptp(y)) or 1.0
