@@ -200,3 +200,10 @@ def test_units_are_those_of_their_dimension_and_no_expressions():
     }
     assert {unit: micrometres(1, unit) for unit in lengths} == lengths
     assert [seconds(2, unit) for unit in ("ms", "sec", "hour", "m", None)] == [0.002, 2, 7200, None, None]
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr"])
+def test_small_letters_numpy_numbers_and_a_step_of_zero_can_be_saved(tmp_path, name):
+    io.write(tmp_path / name, io.ImageData(PLANES, "zyx", {"Z": 0, "Y": np.float32(0.5), "X": np.int64(2)}))
+    (image,) = io.read(tmp_path / name)
+    assert (image.axes, image.spacing) == ("ZYX", {"Y": 0.5, "X": 2})

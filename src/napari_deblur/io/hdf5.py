@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,17 @@ def read(path: Path, *, lazy: bool, dataset: str | None = None) -> list[ImageDat
     with opened(path) as file:
         if dataset is None and imaris.holds(file):
             return imaris.scenes(path, file, lazy=lazy)
-        groups = [[_named(file, dataset)]] if dataset else nexus.signals(file) or [[name] for name in _images(file)]
+        groups = [[_named(file, dataset)]] if dataset else _signals(file) or [[name] for name in _images(file)]
         return [
             _scene(path, file, names, scene_name(path, names[0] if len(groups) > 1 else None), lazy) for names in groups
         ]
+
+
+def _signals(file: Any) -> list[list[str]]:
+    """Where NeXus is not followed as it should be, the datasets are still there."""
+    with suppress(AttributeError, KeyError, TypeError, ValueError):
+        return nexus.signals(file)
+    return []
 
 
 def _datasets(group: Any, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:

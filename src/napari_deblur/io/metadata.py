@@ -32,6 +32,7 @@ def described(image: ImageData, **parts: Callable[[], Fields]) -> ImageData:
 
 def consistent(image: ImageData) -> ImageData:
     """`image` without what is unknown, or does not fit its axes and its number of channels."""
+    image = replace(image, axes=image.axes.upper())
     count, notes = image.sizes.get("C", 1), list(image.notes)
     if any(image.optics) and len(image.optics) not in (1, count):
         notes.append(f"The file gives optics for {len(image.optics)} channels but holds {count}, so none are used.")

@@ -26,7 +26,7 @@ def _members(group: Any, kind: str) -> Iterator[tuple[str, Any]]:
 
 def signals(file: Any) -> list[list[str]]:
     """The images that the file points to. Each is one dataset, or the numbered ones of an Eiger series."""
-    found = [[f"/{key}/data"] for key in file if re.fullmatch(r"exchange(_?\d+)?", key) and "data" in file[key]]
+    found = [[f"/{key}/data"] for key in file if re.fullmatch(r"exchange(_?\d+)?", key) and f"{key}/data" in file]
     for key, entry in _members(file, "NXentry"):
         own = [[f"/{key}/{name}/{each}" for each in _signal(group)] for name, group in _members(entry, "NXdata")]
         own = [names for names in own if names and _may_be_image(file.get(names[0]))]
@@ -69,7 +69,11 @@ def _coordinates(file: Any, name: str) -> dict[str, Any]:
     """The datasets that an NXdata group names as its axes x, y and z, if those are the last."""
     group = file[name.rpartition("/")[0] or "/"]
     keys = text(group.attrs.get("axes")).split(":")[-min(file[name].ndim, 3) :]
-    return {key.upper(): group[key] for key in keys if key.lower() in ("z", "y", "x") and key in group}
+    return {
+        key.upper(): group[key]
+        for key in keys
+        if key.lower() in ("z", "y", "x") and getattr(group.get(key), "ndim", 0) == 1
+    }
 
 
 def frame_axes(file: Any, name: str) -> str | None:
@@ -100,12 +104,15 @@ def _frames(path: Path, file: Any, name: str, detector: Any, image: ImageData) -
         kinds = {"array": _PROJECTION, "flat": _FLAT, "dark": _DARK}
         frames = {field: np.flatnonzero(key[()] == kind) for field, kind in kinds.items()}
         return {field: image.array[at] for field, at in frames.items() if at.size and frames["array"].size}
-    stored = {field: f"{name}_{ending}" for field, ending in (("flat", "white"), ("dark", "dark"))}
-    return {
-        field: dataset_pixels(path, each, file[each], "TYX"[-file[each].ndim :], lazy=True)
-        for field, each in stored.items()
-        if each in file and file[each].size and file[each].shape[-2:] == image.array.shape[-2:]
-    }
+    fields: dict[str, Any] = {"notes": []}
+    for field, each in {"flat": f"{name}_white", "dark": f"{name}_dark"}.items():
+        if each not in file or not file[each].size:
+            continue
+        if image.axes.endswith("YX") and file[each].shape[-2:] == image.array.shape[-2:]:
+            fields[field] = dataset_pixels(path, each, file[each], "TYX"[-file[each].ndim :], lazy=True)
+        else:
+            fields["notes"].append(f"The file's {field} frames do not lie as its images do, and are not used.")
+    return fields
 
 
 def _quantity(dataset: Any, usual_unit: str) -> tuple[Any, str]:

@@ -33,7 +33,7 @@ def without_labels(rows: list[Row], header: Sequence[str]) -> list[Row]:
             return _without_first_column(rows[1:])
     if len(rows) > 1 and len(first) > 2 and first[0] == "" and _count(first[1:]) and rows[1].cells[0]:
         return _without_first_column(rows[1:])
-    rows = _without_row_labels(_without_column_numbers(rows) if not header else rows, header)
+    rows = _without_row_labels(rows if len(header) == width else _without_column_numbers(rows), header)
     return _from_coordinates(rows, header[-len(rows[0].cells) :])
 
 
@@ -94,7 +94,7 @@ def _without_column_numbers(rows: list[Row]) -> list[Row]:
 
 def _is_label(what: str, cells: Sequence[str], others: int) -> bool:
     """Whether a row or column that counts is no part of the kernel: it is not, if that leaves a square or a line."""
-    if others in (len(cells), 1):
+    if others == len(cells) or (others == 1 and cells[0] == "0"):
         warn(f"{what} of the kernel only counts ({', '.join(cells[:3])}), and was left out.")
         return True
     if others != len(cells) - 1 or cells[0] == "0":

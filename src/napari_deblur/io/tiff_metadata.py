@@ -48,7 +48,8 @@ def _geometry(file: tifffile.TiffFile, page: tifffile.TiffPage) -> Fields:
         return fields
     steps = {letter: 1 / density for letter, density in zip("XY", page.resolution, strict=True) if density}
     unit, stated = _RESOLUTION_UNITS.get(page.resolutionunit), _stated(file)
-    if micrometres(1, stated.get("unit")) or (file.is_imagej and unit is None):
+    is_unitless = file.is_imagej and unit is None and round(page.resolution[0]) not in _PLACEHOLDER_DPI[1:]
+    if is_unitless or micrometres(1, stated.get("unit")):
         return _calibration(file, steps, stated, unit)
     dpi = page.resolution[0] * 25_400 / (micrometres(1, unit) or 1)
     if unit is None or page.resolution[0] in (0, 1) or round(dpi) in _PLACEHOLDER_DPI:

@@ -1,6 +1,7 @@
 """`write`: an image to the format that the extension names."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import DTypeLike
@@ -12,6 +13,7 @@ from napari_deblur.io.export import stored_dtype, warn_of_clipping
 from napari_deblur.io.formats import format_module
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.limits import check_disk
+from napari_deblur.io.units import finite, known, positive
 
 _WRITERS = {".tif": "ome_tiff", ".tiff": "ome_tiff", ".png": "pictures"}
 
@@ -32,7 +34,7 @@ def write(path: str | Path, image_data: ImageData, *, overwrite: bool = False, d
         values are kept as they are.
     """
     path = Path(path).expanduser()
-    checked_axes(image_data.axes, tuple(image_data.array.shape))
+    image_data = _storable(image_data)
     stored = stored_dtype(image_data.array.dtype, dtype)
     suffix = path.suffix.lower()
     if suffix == ".zarr":
@@ -45,3 +47,15 @@ def write(path: str | Path, image_data: ImageData, *, overwrite: bool = False, d
     with replacing(path, overwrite=overwrite) as temporary:
         clipped = format_module(_WRITERS[suffix]).write(temporary, image_data, stored)
     warn_of_clipping(clipped, stored)
+
+
+def _storable(image: ImageData) -> ImageData:
+    """With capital axes and plain numbers, of which those that no file can state count as unknown."""
+    return replace(
+        image,
+        axes=checked_axes(image.axes, tuple(image.array.shape)),
+        spacing=known({letter: positive(step) for letter, step in image.spacing.items()}),
+        unitless_spacing=known({letter: positive(step) for letter, step in image.unitless_spacing.items()}),
+        origin=known({letter: finite(start) for letter, start in image.origin.items()}),
+        time_step=positive(image.time_step),
+    )

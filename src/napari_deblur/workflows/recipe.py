@@ -6,51 +6,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-import pydantic
-
-from napari_deblur.errors import DeblurError, unknown_name
+from napari_deblur.errors import DeblurError
 from napari_deblur.io.atomic import replacing
 from napari_deblur.io.formats import can_read, split_dataset
 from napari_deblur.io.json_values import option_value, plain
 from napari_deblur.io.reading import read
-from napari_deblur.io.text import decoded
 from napari_deblur.pipeline.psfs import BLIND
 from napari_deblur.pipeline.result import Result
 from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.registry import lookup
 from napari_deblur.workflows import recipe_sources as sources
+from napari_deblur.workflows.recipe_format import FORMAT, content_of, validated, versioned
 
-FORMAT = "napari-deblur recipe"
-VERSION = 2
-"""The newest that is read. A recipe is written as version 1, which older releases read, unless it needs more."""
 # A record holds its PSFs and frames, so as to need nothing else. Past this it names their files.
 _EMBEDDED_CHARACTERS = 2_000_000
-_MOST_FILE_BYTES = 1 << 28
-
-
-class _Document(pydantic.BaseModel, extra="forbid"):
-    """The file."""
-
-    format: Literal["napari-deblur recipe"]
-    version: Literal[1, 2]
-    package_version: str = ""
-    method: str = "auto"
-    parameters: dict[str, Any] = {}
-    psf: str | dict[str, Any] | list[str | dict[str, Any]]
-    psf_background: float | None = None
-    optics: list[dict[str, Any]] = []
-    spacing: dict[Literal["Z", "Y", "X"], pydantic.PositiveFloat] = {}
-    axes: str | None = None
-    flat: dict[str, Any] | None = None
-    dark: dict[str, Any] | None = None
-    tile_shape: list[pydantic.PositiveInt] | None = None
-    memory: pydantic.PositiveInt | None = None
-    mask: dict[str, Any] | None = None
-    keep_masked: bool = False
-    file_frames: bool = True
-    report: dict[str, Any] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +98,12 @@ class Recipe:
             "keep_masked": True if self.keep_masked and self.mask is not None else None,
             "file_frames": None if self.file_frames else False,
         }
-        return _versioned({name: value for name, value in entries.items() if value not in (None, [], {})})
+        return versioned({name: value for name, value in entries.items() if value not in (None, [], {})})
 
     @classmethod
     def from_dict(cls, content: Any, folder: Path | None = None) -> Self:
         """The recipe in a file's content or in a record. Relative names of files start at `folder`."""
-        document = _validated(content)
+        document = validated(content)
         entries = document.psf if isinstance(document.psf, list) else [document.psf]
         psfs = tuple(sources.source_of(entry, folder) for entry in entries)
         return cls(
@@ -153,13 +124,6 @@ class Recipe:
         )
 
 
-def _versioned(content: dict[str, Any]) -> dict[str, Any]:
-    """`content` with the lowest version that has all its entries."""
-    psfs = content["psf"] if isinstance(content.get("psf"), list) else [content.get("psf")]
-    varies = any(isinstance(each, dict) and "psfs" in each for each in psfs)
-    return content | {"version": 2 if varies or content.keys() & {"mask", "file_frames"} else 1}
-
-
 def _each(psf: Any) -> list[Any]:
     """The PSF of each channel. A list of rows of numbers is one kernel."""
     listed = isinstance(psf, tuple | list) and all(
@@ -167,28 +131,6 @@ def _each(psf: Any) -> list[Any]:
         for item in psf
     )
     return list(psf) if listed else [psf]
-
-
-def _validated(content: Any) -> _Document:
-    if isinstance(content, dict) and isinstance(content.get("channels"), list):
-        raise DeblurError(
-            "It holds one recipe for each layer, as they were restored apart. "
-            "Open it in napari and save one layer alone to use its recipe."
-        )
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise DeblurError(f'It is not a recipe, which has "format": "{FORMAT}".')
-    if isinstance(version := content.get("version"), int | float) and version > VERSION:
-        raise DeblurError(
-            f"It is a recipe of version {version}, from a newer napari-deblur; this one reads up to version "
-            f"{VERSION}. In your clone of napari-deblur, run: git pull && pip install ."
-        )
-    try:
-        return _Document.model_validate(content)
-    except pydantic.ValidationError as error:
-        fault = error.errors()[0]
-        if fault["type"] == "extra_forbidden":
-            raise unknown_name("entry", fault["loc"][0], _Document.model_fields) from error
-        raise DeblurError(f"Its entry {fault['loc'][0]!r} is wrong: {fault['msg']}.") from error
 
 
 def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
@@ -207,7 +149,7 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     told = ("summary", "caution", "cautions", "notes")
     report = {name: result.diagnostics[name] for name in told if name in result.diagnostics}
     report["psfs"] = [{"name": psf.name, "shape": psf.shape, "parameters": psf.parameters} for psf in used]
-    return _versioned(exact.as_dict() | _embedded(exact)) | {"report": plain(report)}
+    return versioned(exact.as_dict() | _embedded(exact)) | {"report": plain(report)}
 
 
 def _embedded(recipe: Recipe) -> dict[str, Any]:
@@ -243,19 +185,6 @@ def load_recipe(path: str | Path) -> Recipe:
         if content is None:
             raise DeblurError(f"{path} carries no recipe: it was not restored by napari-deblur.")
     try:
-        return Recipe.from_dict(content if can_read(path) else _content(path), path.parent)
+        return Recipe.from_dict(content if can_read(path) else content_of(path), path.parent)
     except DeblurError as error:
         raise DeblurError(f"Cannot use {path} as a recipe. {error}") from error
-
-
-def _content(path: Path) -> Any:
-    try:
-        if path.stat().st_size > _MOST_FILE_BYTES:
-            raise DeblurError("It is far too large.")
-        return json.loads(decoded(path.read_bytes()))
-    except OSError as error:
-        raise DeblurError(f"{error.strerror}.") from error
-    except json.JSONDecodeError as error:
-        raise DeblurError(f"It is not valid JSON at line {error.lineno}: {error.msg}.") from error
-    except RecursionError as error:
-        raise DeblurError("It is not a JSON text.") from error
