@@ -19,6 +19,7 @@ from napari_deblur.pipeline.masks import checked_mask, masked
 from napari_deblur.pipeline.psfs import channel_psfs
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf
+from napari_deblur.psf.varying import VaryingPsf
 from napari_deblur.workflows.listing import chosen_scene, refuse_to_replace
 from napari_deblur.workflows.overrides import as_described
 from napari_deblur.workflows.recipe import Recipe
@@ -126,5 +127,5 @@ def _save(path: Path, psfs: Sequence[Psf], spacing: Mapping[str, float], overwri
             terminal.say(f"note: {channel}{note}")
         if caution := each.diagnostics.get("caution"):
             terminal.warning(f"{source}: {channel}{caution}")
-    kind = "mosaic of PSFs" if saved.optics else "PSF"
+    kind = "mosaic of PSFs" if any(isinstance(each, VaryingPsf) for each in psfs) else "PSF"
     terminal.say(f"Saved a {kind} of {' x '.join(map(str, saved.array.shape))} ({saved.axes}) to {path}.")

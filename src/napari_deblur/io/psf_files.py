@@ -10,7 +10,7 @@ import numpy as np
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.limits import LAZY_BYTES
-from napari_deblur.io.psf_images import LAYOUT_KEY, psf_image, varying_psf
+from napari_deblur.io.psf_images import LAYOUT_KEY, MODEL_KEY, modelled_psf, psf_image, varying_psf
 from napari_deblur.io.reading import read
 from napari_deblur.io.writing import write
 from napari_deblur.psf.kernel import Psf
@@ -71,8 +71,11 @@ def psf_of(image: ImageData) -> Psf:
         raise DeblurError(f"Its shape {image.array.shape} is that of an image. Were the two swapped?")
     check_size(image.array.shape)
     weights = np.asarray(image.array, dtype=np.float64)
-    if image.optics and LAYOUT_KEY in image.optics[0]:
-        return varying_psf(weights, image.optics[0][LAYOUT_KEY], image.steps)
+    stated = image.optics[0] if image.optics else {}
+    if LAYOUT_KEY in stated:
+        return varying_psf(weights, stated[LAYOUT_KEY], image.steps)
+    if MODEL_KEY in stated and (psf := modelled_psf(weights, stated[MODEL_KEY], image.steps)) is not None:
+        return psf
     if "S" in image.axes:
         weights = np.moveaxis(weights, image.axes.index("S"), 0)[:3].mean(0)
     if weights.max() > 0 > np.median(weights) and weights.sum() <= 0:

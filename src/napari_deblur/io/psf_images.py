@@ -1,6 +1,8 @@
 """PSFs as an image that can be saved or shown, and back. One that varies across the field is a mosaic."""
 
+import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,13 +17,16 @@ from napari_deblur.psf.varying import VaryingPsf
 
 LAYOUT_KEY = "varying_psf"
 """The entry of a channel's optics that says where in its mosaic each PSF lies. There it follows the channel."""
+MODEL_KEY = "psf_model"
+"""The entry that holds the model of a PSF whose haze goes on beyond its array."""
 # How `restore` prepares a PSF depends on these.
 _KEPT = ("notes", "total")
 
 
 def kept_diagnostics(holder: Mapping[str, Any]) -> dict[str, Any]:
     """What must be stored of a PSF's diagnostics."""
-    return {name: plain(holder[name]) for name in _KEPT if name in holder}
+    modelled = ["model"] if isinstance(holder.get("model"), Mapping) else []
+    return {name: plain(holder[name]) for name in (*_KEPT, *modelled) if name in holder}
 
 
 def psf_image(psfs: Sequence[Psf], spacing: Mapping[str, float] | None = None) -> ImageData:
@@ -35,7 +40,7 @@ def psf_image(psfs: Sequence[Psf], spacing: Mapping[str, float] | None = None) -
     shape = np.max([picture.shape for picture in pictures], axis=0).tolist()
     padded, letters = [grown(picture, shape) for picture in pictures], "ZYX"[-len(shape) :]
     steps = dict(zip(letters, stated[0], strict=True)) if stated else spacing or {}
-    layouts = tuple({LAYOUT_KEY: _layout(psf, shape)} if isinstance(psf, VaryingPsf) else {} for psf in psfs)
+    layouts = tuple(_description(psf, shape) for psf in psfs)
     return ImageData(
         padded[0] if len(psfs) == 1 else np.stack(padded),
         "C" * (len(psfs) > 1) + letters,
@@ -43,6 +48,30 @@ def psf_image(psfs: Sequence[Psf], spacing: Mapping[str, float] | None = None) -
         "PSF",
         optics=layouts if any(layouts) else (),
     )
+
+
+def _description(psf: Psf, shape: Sequence[int]) -> dict[str, Any]:
+    """What the pixels alone do not tell."""
+    if isinstance(psf, VaryingPsf):
+        return {LAYOUT_KEY: _layout(psf, shape)}
+    if "model" not in (kept := kept_diagnostics(psf.diagnostics)):
+        return {}
+    own = {"name": psf.name, "parameters": psf.parameters, "shape": psf.shape, "checksum": zlib.crc32(psf.array.data)}
+    return {MODEL_KEY: plain(own) | kept}
+
+
+def modelled_psf(weights: FloatArray, stated: Mapping[str, Any], spacing: Sequence[float] | None) -> Psf | None:
+    """The PSF with its model, unless its pixels have been changed since and so no longer show that model."""
+    with suppress(KeyError, TypeError, ValueError):
+        weights = weights.reshape(weights.shape[-len(stated["shape"]) :])
+        starts = np.array(weights.shape) // 2 - np.array(stated["shape"]) // 2
+        own = np.ascontiguousarray(weights[tuple(map(slice, starts, starts + stated["shape"]))])
+        if zlib.crc32(own.data) == stated["checksum"]:
+            steps = spacing if spacing and len(spacing) == own.ndim else None
+            return Psf(
+                own, steps, name=stated["name"], parameters=stated["parameters"], diagnostics=kept_diagnostics(stated)
+            )
+    return None
 
 
 def _layout(psf: VaryingPsf, shape: Sequence[int]) -> dict[str, Any]:

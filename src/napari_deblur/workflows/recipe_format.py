@@ -41,8 +41,8 @@ class Document(pydantic.BaseModel, extra="forbid"):
 def versioned(content: dict[str, Any]) -> dict[str, Any]:
     """`content` with the lowest version that has all its entries."""
     psfs = content["psf"] if isinstance(content.get("psf"), list) else [content.get("psf")]
-    varies = any(isinstance(each, dict) and "psfs" in each for each in psfs)
-    return content | {"version": 2 if varies or content.keys() & {"mask", "file_frames"} else 1}
+    is_new = any(isinstance(each, dict) and each.keys() & {"psfs", "model"} for each in psfs)
+    return content | {"version": 2 if is_new or content.keys() & {"mask", "file_frames"} else 1}
 
 
 def validated(content: Any) -> Document:

@@ -71,3 +71,15 @@ def test_the_command_line_uses_its_file_and_the_record_needs_it_no_more(tmp_path
     (tmp_path / "psf.tif").unlink()
     assert restored.record["version"] == 2
     assert_array_equal(restore_data(io.read("a.tif")[0], load_recipe("o.tif")).array, restored.array)
+
+
+def test_a_model_stays_with_its_psf_until_the_pixels_are_changed(tmp_path):
+    model = {"name": "widefield", "options": {"na": 1.2}}
+    psf = nd.Psf(MEMBERS[1], (0.1, 0.1), name="widefield", diagnostics={"model": model})
+    io.write_psf(tmp_path / "psf.tif", [psf, MEMBERS[0]])
+    for again in (io.read_psfs(tmp_path / "psf.tif")[0], Recipe.from_dict(Recipe(psf).as_dict()).psf):
+        assert_array_equal(again.array, psf.array)
+        assert (again.name, again.diagnostics["model"]) == ("widefield", model)
+    (image,) = io.read(tmp_path / "psf.tif")
+    io.write(tmp_path / "edited.tif", io.ImageData(image.array**2, image.axes, optics=image.optics))
+    assert "model" not in io.read_psfs(tmp_path / "edited.tif")[0].diagnostics
