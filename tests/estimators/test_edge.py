@@ -63,14 +63,15 @@ def test_a_sharpened_or_untilted_edge_gets_a_caution():
     [
         np.ones((40, 40)),
         noisy(np.ones((40, 40))),
-        noisy(1000.0 * (np.hypot(across(0), across(90)) < 20)),
+        noisy(1000.0 * (np.hypot(across(0), across(90)) < 6)),
+        noisy(1000 * np.exp(-(across(5) ** 2) / 4)),
         noisy(1000 * np.sin(across(5) / 3)),
         noisy(10 * across(5)),
         np.eye(4),
     ],
-    ids=["flat", "noise", "disk", "bars", "ramp", "tiny"],
+    ids=["flat", "noise", "dot", "line", "bars", "ramp", "tiny"],
 )
-def test_a_region_without_one_edge_is_refused(image):
+def test_a_region_without_an_edge_is_refused(image):
     with pytest.raises(nd.DeblurError, match=r"edge|too small"):
         nd.estimate_psf(image, "edge")
 

@@ -33,7 +33,7 @@ def test_the_family_and_its_parameters_are_found(model, expected, within):
 
 
 def test_a_turned_gaussian_has_its_angle():
-    psf = nd.estimate_psf(photographed("gaussian:sigma=1,3,angle=30"), "parametric", family="gaussian")
+    psf = nd.estimate_psf(photographed("gaussian:sigma=1/3,angle=30"), "parametric", family="gaussian")
     assert psf.parameters["angle"] == pytest.approx(30, abs=5)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
-from napari_deblur.estimators.regions import informative_plane, informative_region
+from napari_deblur.estimators.regions import informative_plane, informative_region, without_surround
 from napari_deblur.options import Range, Unit
 from napari_deblur.psf.kernel import Psf
 
@@ -17,6 +17,10 @@ _SHORTEST_SIDE = 24
 _FEWEST_PLANES = 8
 _LOW_CONFIDENCE = 0.4
 _DOUBT = "This PSF explains the image poorly. Check the result, try another estimator, or measure the PSF."
+_ADVICE = "If it looks blurred, choose a PSF model, or measure the PSF on beads or on a box across one edge."
+_NO_DETAIL = "The image has too little ordinary detail to tell whether it is blurred."
+# A sharp photograph is about this soft, so a blur with a larger central weight is none.
+_SHARP_PEAK = 0.38
 
 
 def studied_region(image: FloatArray, sizes: Mapping[int, int], *, stacks: bool) -> FloatArray:
@@ -32,6 +36,8 @@ def studied_region(image: FloatArray, sizes: Mapping[int, int], *, stacks: bool)
         raise DeblurError(
             f"An image of shape {image.shape} is too small to show its blur: it needs {_SHORTEST_SIDE} px each way."
         )
+    if image.ndim == 2:
+        image = without_surround(image)
     region: FloatArray = image[informative_region(image, sizes[image.ndim])].astype(np.float64)
     if np.ptp(region) <= 1e-12 * np.abs(region).max():
         raise DeblurError("The image is flat, so it shows no blur.")
@@ -55,10 +61,15 @@ def blind_psf(
     kernel: FloatArray, summary: str, confidence: float, parameters: dict[str, Any], diagnostics: dict[str, Any]
 ) -> Psf:
     """`kernel` with its record, and a caution if it deserves little confidence."""
-    diagnostics = {"summary": summary, "confidence": round(confidence, 2), **diagnostics}
+    diagnostics = {"summary": summary, "found": True, "confidence": round(confidence, 2), **diagnostics}
     if confidence < _LOW_CONFIDENCE:
         diagnostics.setdefault("caution", _DOUBT)
     return Psf(kernel, parameters=parameters, diagnostics=diagnostics)
+
+
+def amended(psf: Psf, **diagnostics: Any) -> Psf:
+    """`psf` with more in its record."""
+    return Psf(psf.array, psf.spacing, parameters=psf.parameters, diagnostics=psf.diagnostics | diagnostics)
 
 
 def identity(ndim: int) -> FloatArray:
@@ -66,6 +77,14 @@ def identity(ndim: int) -> FloatArray:
     return np.pad(np.ones((1,) * ndim), 1)
 
 
-def sharp_psf(ndim: int, confidence: float, parameters: dict[str, Any]) -> Psf:
-    """The finding that there is no blur."""
-    return blind_psf(identity(ndim), "No blur was found: the image seems sharp.", confidence, parameters, {})
+def is_slight(kernel: FloatArray) -> bool:
+    """Whether `kernel` blurs no more than a sharp picture is blurred."""
+    return bool(kernel.max() > _SHARP_PEAK ** (kernel.ndim / 2))
+
+
+def no_blur(ndim: int, confidence: float, parameters: dict[str, Any], *, refuted: bool = False) -> Psf:
+    """The finding that there is no blur, or that the edges `refuted` every blur that seemed likely."""
+    reason = "the image's edges are too sharp for any that was tried" if refuted else "the image seems sharp"
+    caution = {"caution": _NO_DETAIL} if confidence < _LOW_CONFIDENCE and not refuted else {}
+    diagnostics = {"summary": f"No blur was found: {reason}. {_ADVICE}", "found": False, **caution}
+    return Psf(identity(ndim), parameters=parameters, diagnostics=diagnostics | {"confidence": round(confidence, 2)})

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.options import write_spec
 from napari_deblur.psf.geometric import disk, gaussian, motion
 
 _LEAST_SIGMA = 0.25
@@ -31,17 +32,20 @@ class Family:
 
     def text(self, numbers: FloatArray) -> str:
         """The blur as `make_psf` and the command line read it."""
-        written = (f"{name}={_listed(value, ',')}" for name, value in self.options(numbers).items())
-        return f"{self.name}:{','.join(written)}"
+        return write_spec(self.name, {name: _rounded(value) for name, value in self.options(numbers).items()})
 
     def describe(self, numbers: FloatArray) -> str:
         """The blur in words."""
-        values = {name: _listed(value, " × ") for name, value in self.options(numbers).items()}
+        values = {name: _listed(value) for name, value in self.options(numbers).items()}
         return self.phrase.format(**values)
 
 
-def _listed(value: float | tuple[float, ...], separator: str) -> str:
-    return separator.join(f"{round(number, 2):g}" for number in np.atleast_1d(value))
+def _rounded(value: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    return tuple(round(number, 2) for number in value) if isinstance(value, tuple) else round(float(value), 2)
+
+
+def _listed(value: float | tuple[float, ...]) -> str:
+    return " × ".join(f"{round(number, 2):g}" for number in np.atleast_1d(value))
 
 
 def _sizes(least: float, most: float, step: float, growth: float) -> list[float]:

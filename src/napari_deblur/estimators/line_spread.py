@@ -46,13 +46,13 @@ class _Part:
             spread = np.exp(-0.5 * (grid / self.size) ** 2)
         return spread / float(spread.sum())
 
-    def kernel(self, reach: int) -> FloatArray:
+    def kernel(self, support: int) -> FloatArray:
         if self.is_disk:
-            whole = np.pad(disk(radius=self.size), reach)
-            return whole[(slice(len(whole) // 2 - reach, len(whole) // 2 + reach + 1),) * 2]
-        span = reach + math.ceil(5 * self.size)
+            whole = np.pad(disk(radius=self.size), support)
+            return whole[(slice(len(whole) // 2 - support, len(whole) // 2 + support + 1),) * 2]
+        span = support + math.ceil(5 * self.size)
         line = np.exp(-0.5 * (np.arange(-span, span + 1) / self.size) ** 2)
-        kept = line[span - reach : span + reach + 1] / line.sum()
+        kept = line[span - support : span + support + 1] / line.sum()
         return np.outer(kept, kept)
 
 
@@ -73,8 +73,8 @@ class _Fit:
         return line_fwhm(self.line_spread, len(self.grid) // 2) * _FINE
 
 
-def psf_from_profile(profile: Profile, max_size: int | None, spacing: Sequence[float] | None) -> Psf:
-    """The round PSF that explains `profile`, with the MTF as its `curve`."""
+def psf_from_profile(profile: Profile, max_size: int | None, spacing: Sequence[float] | None, source: str = "") -> Psf:
+    """The round PSF that explains `profile`, with the MTF as its `curve`. `source` says where the profile is from."""
     widest = max(profile.room / 3, profile.rough_width / 2)
     gaussians = [_Part(size, False) for size in _ladder(_PIXEL_SIGMA, widest, 1.12)]
     disks = [_Part(size, True) for size in _ladder(_SMALLEST_DISK, 1.2 * profile.rough_width, 1.05)]
@@ -85,9 +85,9 @@ def psf_from_profile(profile: Profile, max_size: int | None, spacing: Sequence[f
     if fit.contrast <= _LEAST_CONTRAST * profile.scatter or fit.width > profile.room:
         raise DeblurError(f"No clear {profile.feature} was found. Mark a box with even ground on both sides of it.")
 
-    reach = math.ceil(-np.interp((1 - _KEPT_LIGHT) / 2, fit.line_spread.cumsum(), fit.grid))
-    reach = max(reach, 1) if max_size is None else min(reach, (max_size - 1) // 2)
-    kernel = np.sum([share * part.kernel(reach) for part, share in fit.parts], 0)
+    support = math.ceil(-np.interp((1 - _KEPT_LIGHT) / 2, fit.line_spread.cumsum(), fit.grid))
+    support = max(support, 1) if max_size is None else min(support, (max_size - 1) // 2)
+    kernel = np.sum([share * part.kernel(support) for part, share in fit.parts], 0)
     # Near the edge the data speak for themselves, so that the MTF also shows what the fit cannot: sharpening.
     misfit = fit.misfit * np.cos(np.pi / 2 * np.clip(fit.grid / (4 * fit.width + 2), -1, 1)) ** 2
     measured = fit.line_spread + (np.gradient(misfit) if profile.feature == "edge" else misfit)
@@ -96,15 +96,15 @@ def psf_from_profile(profile: Profile, max_size: int | None, spacing: Sequence[f
     widths, words = width_report(kernel, steps)
     mtf, mtf_words = _mtf_report(measured, fit.grid, steps)
     diagnostics = {
-        "summary": f"The {profile.feature} is slanted by {profile.slant:.1f}°. {words}; {mtf_words}.",
+        "summary": f"{source or f'The {profile.feature} is slanted by {profile.slant:.1f}°.'} {words}; {mtf_words}.",
         "slant": profile.slant,
-        "line_spread": _sampled(measured / _FINE, fit.grid, reach),
+        "line_spread": _sampled(measured / _FINE, fit.grid, support),
         **widths,
         **mtf,
     }
     if caution := _caution(profile, fit):
         diagnostics["caution"] = f"The {profile.feature} {caution}."
-    return Psf(kernel, steps, parameters={"max_size": 2 * reach + 1}, diagnostics=diagnostics)
+    return Psf(kernel, steps, parameters={"max_size": 2 * support + 1}, diagnostics=diagnostics)
 
 
 def _fitted(profile: Profile, parts: list[_Part]) -> _Fit:
@@ -134,7 +134,7 @@ def _caution(profile: Profile, fit: _Fit) -> str | None:
     if np.abs(misfit).max() / height > _WORST_MISFIT + noise:
         return "is lopsided or was sharpened, so a round PSF fits it only roughly"
     if profile.room < 3 * fit.width:
-        return "is close to the end of the region, so the PSF's tail is cut. Mark a wider one"
+        return "has little even ground beside it, so the PSF's tail is cut. Mark a box with more"
     if min(profile.slant, 45 - profile.slant) < _LEAST_SLANT and fit.width < _COARSELY_SAMPLED:
         return "runs along the pixel grid, so it is sampled coarsely. Tilt it by about 5°"
     return None
@@ -144,8 +144,8 @@ def _ladder(first: float, last: float, ratio: float) -> list[float]:
     return [first * ratio**rung for rung in range(math.ceil(math.log(max(last / first, 1), ratio)) + 1)]
 
 
-def _sampled(line_spread: FloatArray, grid: FloatArray, reach: int) -> dict[str, list[float]]:
-    distances = np.arange(-reach, reach + BIN, BIN)
+def _sampled(line_spread: FloatArray, grid: FloatArray, support: int) -> dict[str, list[float]]:
+    distances = np.arange(-support, support + BIN, BIN)
     return {"x": distances.tolist(), "y": np.interp(distances, grid, line_spread).tolist()}
 
 

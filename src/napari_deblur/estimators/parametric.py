@@ -1,5 +1,6 @@
 """The Gaussian, defocus or straight motion under which the image's power spectrum is likeliest."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -13,9 +14,19 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.errors import DeblurError
 from napari_deblur.estimators import families
-from napari_deblur.estimators.blind import MaxSize, blind_psf, cropped, identity, sharp_psf, size_limit, studied_region
+from napari_deblur.estimators.blind import (
+    MaxSize,
+    blind_psf,
+    cropped,
+    identity,
+    is_slight,
+    no_blur,
+    size_limit,
+    studied_region,
+)
 from napari_deblur.estimators.families import Family
-from napari_deblur.estimators.power_spectrum import Fit, PowerSpectrum
+from napari_deblur.estimators.power_spectrum import SECTORS, Fit, PowerSpectrum
+from napari_deblur.estimators.verification import Verifier
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.registry import register
 
@@ -29,8 +40,7 @@ _CLEAR_LEAD = 2e-3
 _LEAST_EVIDENCE = 8  # in nats, over no blur
 _STRETCHES = np.geomspace(0.7, 1.4, 9)
 _MISSING_ZEROS_WEIGHT = 20
-# A sharp photograph is about this soft, so a blur with a larger central weight is none.
-_SHARP_PEAK = 0.38
+_SHORTEST_MOTION = 2.75
 
 
 @dataclass(frozen=True)
@@ -82,7 +92,10 @@ class ParametricSearch:
     ) -> None:
         region = studied_region(image, _REGION_SIZE, stacks=family in (None, "gaussian"))
         self._ndim, self._family, self._max_size = region.ndim, family, size_limit(region, max_size, _USUAL_SIZE)
-        self._pixels = region.size
+        self._region = region
+        self.verifier = Verifier(region)
+        self.regular = False
+        """Whether `best_psf` found a regular pattern, whose spectrum says little about the blur."""
         spacing = None if spacing is None else spacing[-region.ndim :]
         widest = max(2 * self._max_size + 2, _SEGMENT)
         # A segment must be twice as long as the blur, and a short one is quicker.
@@ -91,20 +104,48 @@ class ParametricSearch:
         self._spectrum = PowerSpectrum(region, max(sides[-1], min(2 * sides[-1], _FINE_SEGMENT)), spacing)
 
     def cost_of(self, kernel: FloatArray) -> float:
-        """The negative log likelihood of any kernel, for each frequency."""
-        return self._spectrum.fit_fixed(kernel).cost
+        """The negative log likelihood of any 2D kernel, for each frequency, less what the scene's lines explain."""
+        return self._by_sector.fit_fixed(kernel).cost
+
+    @functools.cached_property
+    def _by_sector(self) -> PowerSpectrum:
+        return PowerSpectrum(self._region, max(self._coarse), sectors=SECTORS)
 
     def best_psf(self) -> Psf:
-        """The winning blur with its record."""
-        best, *others = sorted(self._candidates(), key=lambda candidate: candidate.score)
-        kernel = cropped(best.kernel, self._max_size)
-        if self._family is None:
-            unblurred = self._spectrum.fit_fixed(identity(self._ndim))
-            unproven = (unblurred.cost - best.fit.cost) * self._pixels / 2 < _LEAST_EVIDENCE
-            if unproven or (kernel.max() > _SHARP_PEAK ** (self._ndim / 2) and best.family.name != "motion"):
-                confidence = self._spectrum.agreement(identity(self._ndim), unblurred)
-                return sharp_psf(self._ndim, confidence, {"max_size": self._max_size})
+        """The likeliest blur that the image's edges bear out, with its record."""
+        with progress.stage(0, 0.9):
+            ranked = sorted(self._candidates(), key=lambda candidate: candidate.score)
+        self.regular = self._spectrum.is_regular(ranked[0].fit)
+        unblurred, refuted = self._spectrum.fit_fixed(identity(self._ndim)), False
+        gaussian = next((each for each in ranked if each.family.name == "gaussian"), None)
+        for place, candidate in enumerate(ranked):
+            if self._family is None and self._is_no_blur(candidate, unblurred):
+                break
+            # A streak or a disk that is not even the likeliest has only the edges to speak for it.
+            unproven = self.regular or (place > 0 and candidate.family.name != "gaussian")
+            kernel = cropped(candidate.kernel, self._max_size)
+            if not self._runs_along_lines(candidate, gaussian) and self.verifier.accepts(kernel, strict=unproven):
+                return self._reported(candidate, ranked[place + 1 :])
+            refuted = True
+        confidence = self._spectrum.agreement(identity(self._ndim), unblurred)
+        return no_blur(self._ndim, confidence, {"max_size": self._max_size}, refuted=refuted)
 
+    def _is_no_blur(self, candidate: Candidate, unblurred: Fit) -> bool:
+        if (unblurred.cost - candidate.fit.cost) * self._region.size / 2 < _LEAST_EVIDENCE:
+            return True
+        if candidate.family.name == "motion":
+            return bool(candidate.options["length"] < _SHORTEST_MOTION)
+        return is_slight(candidate.kernel)
+
+    def _runs_along_lines(self, candidate: Candidate, gaussian: Candidate | None) -> bool:
+        """Whether a streak explains no more than the direction of the scene's lines, which it leaves as they are."""
+        if candidate.family.name != "motion":
+            return False
+        rivals = [identity(2), gaussian.kernel] if gaussian else [identity(2)]
+        return self.cost_of(candidate.kernel) > min(map(self.cost_of, rivals))
+
+    def _reported(self, best: Candidate, others: list[Candidate]) -> Psf:
+        kernel = cropped(best.kernel, self._max_size)
         lead = min((other.score - best.score for other in others if other.family.name != best.family.name), default=0)
         confidence = self._spectrum.agreement(kernel, best.fit) * (1 - 0.4 * math.exp(-lead / _CLEAR_LEAD))
         parameters = {"family": best.family.name, "max_size": self._max_size, **best.options}
@@ -116,22 +157,23 @@ class ParametricSearch:
         wanted, found = self._family, []
         if wanted in (None, "gaussian"):
             with progress.stage(0, 0.15):
-                found.append(self._best_of(families.round_gaussian(self._ndim, self._max_size), margin=0))
+                found += self._refined(families.round_gaussian(self._ndim, self._max_size), margin=0)[:1]
             if self._ndim > 1:
                 oval = families.oval_gaussian(found[0].fit.blur, self._max_size)
                 with progress.stage(0.15, 0.2):
-                    found.append(self._best_of(oval, _MARGINS["gaussian"]))
+                    found += self._refined(oval, _MARGINS["gaussian"])
         if self._ndim == 2:
             for build, span in ((families.defocus, (0.2, 0.3)), (families.straight_motion, (0.3, 1.0))):
                 family = build(self._max_size)
                 with progress.stage(*span):
                     if wanted in (None, family.name):
-                        found.append(self._best_of(family, _MARGINS[family.name]))
+                        found += self._refined(family, _MARGINS[family.name])[:_STARTS_REFINED]
         if not found:
             raise DeblurError(f"The family {wanted!r} needs a 2D image.")
         return found
 
-    def _best_of(self, family: Family, margin: float) -> Candidate:
+    def _refined(self, family: Family, margin: float) -> list[Candidate]:
+        """The family's local optima, the best first."""
         scanned: dict[int, list[Fit]] = {side: [] for side in self._coarse}
         for done, start in enumerate(map(np.array, family.starts)):
             progress.report(0.8 * done / len(family.starts))
@@ -146,7 +188,7 @@ class ParametricSearch:
             progress.report(0.9)
             fit = self._spectrum.fit_blur(family.kernel, rough.blur, rough.coefficients)
             refined.append(Candidate(family, fit, fit.cost + margin + self._doubt(family, fit)))
-        return min(refined, key=lambda candidate: candidate.score)
+        return sorted(refined, key=lambda candidate: candidate.score)
 
     def _doubt(self, family: Family, fit: Fit) -> float:
         """A penalty for a blur whose zeros are not there: lines in a sharp scene mimic a streak, but for those."""

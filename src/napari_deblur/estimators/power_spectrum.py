@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from napari_deblur.backend import fourier
 from napari_deblur.backend.arrays import FloatArray, Shape, along
 
 Kernel = Callable[[FloatArray], FloatArray]
+
+SECTORS = 32
+"""Enough directions to follow the straight lines of a scene."""
 
 # As a share of the image's standard deviation. It hides what leaks through the window of a noise-free image.
 _NOISE_FLOOR = 1e-3
@@ -25,12 +28,14 @@ _PIVOT_FREQUENCY = 0.08
 _DIFFERENCE_STEP = 0.02
 _ODD_SCENE = 6e-3
 _FEW_FREQUENCIES = 40
+# What a photograph's cost exceeds that of pure chance by is under this. Bars and grids exceed it several times.
+_PATTERN_COST = 0.12
 
 # Gaussian priors on the coefficients: a mean, and a weight against the mean cost of a frequency.
 _FREE = (0.0, 0.0)
 _SLOPE = (-2.5, 2e-3)
 _SOFTNESS = (0.25, 0.02)  # the variance, in px², of the blur that a sharp picture has
-_DIRECTION = (0.0, 2e-3)
+_DIRECTION, _SECTOR = (0.0, 2e-3), (0.0, 2e-4)
 _NOISE_COLOUR = (0.0, 0.02)
 
 
@@ -45,9 +50,13 @@ class Fit:
 
 
 class PowerSpectrum:
-    """Welch's estimate of the spectrum of `image`, from segments up to `side` pixels across."""
+    """Welch's estimate of the spectrum of `image`, from segments up to `side` pixels across.
 
-    def __init__(self, image: FloatArray, side: int, spacing: Sequence[float] | None = None) -> None:
+    With `sectors` the scene of a plane has a level of its own in that many directions, so that its straight lines
+    lend no credit to a streak along them.
+    """
+
+    def __init__(self, image: FloatArray, side: int, spacing: Sequence[float] | None = None, sectors: int = 0) -> None:
         self._grid: Shape = tuple(min(side, size - 1) for size in image.shape)
         tapers = [np.sin(np.pi * (np.arange(size) + 0.5) / size) for size in self._grid]
         self._lag_window = _outer([_circular_lags(taper) for taper in tapers])
@@ -55,26 +64,35 @@ class PowerSpectrum:
         frequencies = np.array(np.broadcast_arrays(*fourier.frequencies(self._grid)))
         cycles = np.sqrt(sum((line * size) ** 2 for line, size in zip(frequencies, self._grid, strict=True)))
         self._used = cycles >= _LOWEST_CYCLES
-        if image.ndim > 1:  # level and upright lines in a scene pile power onto the axes
+        if sectors:  # these columns of a half spectrum hold each frequency twice
+            self._used[:, [0, -1]] = False
+        elif image.ndim > 1:  # level and upright lines in a scene pile power onto the axes
             for line, size in zip(frequencies[-2:], self._grid[-2:], strict=True):
                 self._used &= np.abs(line) * size > (1.5 if size >= 96 else 0.5)
         frequencies = frequencies[:, self._used]
         # Slopes have a far flatter spectrum than the image, so little leaks from low frequencies to high.
-        power = _slope_power(image / (image.std() or 1), _outer(tapers))[self._used]
+        starts = [_segment_starts(size, side) for size, side in zip(image.shape, self._grid, strict=True)]
+        power = _slope_power(image / (image.std() or 1), _outer(tapers), starts)[self._used]
+        segments = math.prod(map(_independent_count, starts, tapers))
+        self._chance_cost = math.log(segments) - float(special.digamma(segments))
         self._power = power / fourier.laplacian(self._grid)[self._used] + _NOISE_FLOOR**2
         self._radius = np.linalg.norm(frequencies, axis=0)
-        self._scene_terms = _scene_terms(frequencies, spacing)
+        self._scene_terms = _scene_terms(frequencies, spacing, sectors)
         self._noise_terms = np.array([np.ones_like(self._radius), -4 * self._radius**2])
 
-        directions = [_DIRECTION] * (len(self._scene_terms) - 3)
+        directions = [_SECTOR if sectors else _DIRECTION] * (len(self._scene_terms) - 3)
         priors = [_FREE, _SLOPE, _SOFTNESS, *directions, _FREE, _NOISE_COLOUR]
         self._prior_mean, self._prior_weight = np.transpose(priors)
 
     def mtf2(self, kernel: FloatArray) -> FloatArray:
         """The share of the power that `kernel` passes at each frequency, as seen through the window."""
-        lags = fft.irfftn(fourier.power(fourier.otf_of(kernel, self._grid)), self._grid)
-        share: FloatArray = np.maximum(fft.rfftn(lags * self._lag_window).real[self._used], 1e-12)
+        share: FloatArray = np.maximum(
+            self._windowed(fourier.power(fourier.otf_of(kernel, self._grid)))[self._used], 1e-12
+        )
         return share
+
+    def _windowed(self, power: FloatArray) -> FloatArray:
+        return np.asarray(fft.rfftn(fft.irfftn(power, self._grid) * self._lag_window).real)
 
     def _first_guess(self, mtf2: FloatArray) -> FloatArray:
         """Coefficients to start a fit from."""
@@ -95,6 +113,26 @@ class PowerSpectrum:
         prior = self._prior_weight @ (coefficients - self._prior_mean) ** 2
         return float(np.mean(ratio - np.log(ratio)) - 1 + prior / 2)
 
+    def cost_with_slopes(self, kernel: FloatArray, coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        """The cost of a 2D `kernel` no larger than a segment, with its gradients by weight and by coefficient."""
+        otf = fft.rfft2(kernel, self._grid)
+        mtf2 = np.maximum(self._windowed(fourier.power(otf))[self._used], 1e-12)
+        signal, noise = self._parts(mtf2, coefficients)
+        ratio = self._power / (signal + noise)
+        by_power = (1 - ratio) / (signal + noise) / len(ratio)
+        by_mtf2 = np.zeros(otf.shape)
+        by_mtf2[self._used] = by_power * signal / mtf2
+        by_weight = fft.irfft2(self._windowed(by_mtf2) * otf, self._grid, norm="forward")
+        pull = self._prior_weight * (coefficients - self._prior_mean)
+        cost = np.mean(ratio - np.log(ratio)) - 1 + pull @ (coefficients - self._prior_mean) / 2
+        by_coefficient = np.r_[self._scene_terms @ (by_power * signal), self._noise_terms @ (by_power * noise)] + pull
+        return float(cost), by_weight[: len(kernel), : kernel.shape[1]], by_coefficient
+
+    @property
+    def term_sizes(self) -> FloatArray:
+        """How much each coefficient moves the log of the power, as a root mean square."""
+        return np.asarray(np.sqrt(np.mean(np.vstack([self._scene_terms, self._noise_terms]) ** 2, axis=1)))
+
     def agreement(self, kernel: FloatArray, fit: Fit) -> float:
         """From 0 to 1, how usual a scene `fit` needs, and whether it shows above the noise.
 
@@ -103,6 +141,10 @@ class PowerSpectrum:
         oddness = self._prior_weight[:3] @ (fit.coefficients - self._prior_mean)[:3] ** 2
         signal, noise = self._parts(self.mtf2(kernel), fit.coefficients)
         return float(np.exp(-oddness / _ODD_SCENE) * (1 - np.exp(-np.count_nonzero(signal > noise) / _FEW_FREQUENCIES)))
+
+    def is_regular(self, fit: Fit) -> bool:
+        """Whether the spectrum has the peaks of a regular pattern, which even the best `fit` cannot follow."""
+        return fit.cost > self._chance_cost + _PATTERN_COST
 
     def curve(self, kernel: FloatArray, fit: Fit) -> dict[str, Any]:
         """The power against frequency, marked where the blurred scene sinks into the noise."""
@@ -175,12 +217,19 @@ def _circular_lags(taper: FloatArray) -> FloatArray:
     return circular
 
 
-def _slope_power(image: FloatArray, window: FloatArray) -> FloatArray:
+def _segment_starts(size: int, side: int) -> list[int]:
+    return [int(start) for start in np.linspace(0, size - 1 - side, math.ceil(2.5 * (size - 1 - side) / side) + 1)]
+
+
+def _independent_count(starts: Sequence[int], taper: FloatArray) -> float:
+    """How many independent segments the overlapping ones at `starts` are worth."""
+    lags = np.correlate(taper, taper, "full")[len(taper) - 1 :]
+    overlaps = np.interp(np.abs(np.subtract.outer(starts, starts)), np.arange(len(lags)), lags / lags[0], right=0)
+    return float(1 / np.mean(overlaps**2))
+
+
+def _slope_power(image: FloatArray, window: FloatArray, starts: Sequence[Sequence[int]]) -> FloatArray:
     """The mean periodogram of overlapping segments, summed over the differences along each axis."""
-    starts = [
-        np.linspace(0, size - 1 - side, math.ceil(2.5 * (size - 1 - side) / side) + 1).astype(int)
-        for size, side in zip(image.shape, window.shape, strict=True)
-    ]
     corners = list(itertools.product(*starts))
     total = np.zeros(())
     for axis in range(image.ndim):
@@ -193,13 +242,16 @@ def _slope_power(image: FloatArray, window: FloatArray) -> FloatArray:
     return total / (len(corners) * np.sum(window**2))
 
 
-def _scene_terms(frequencies: FloatArray, spacing: Sequence[float] | None) -> FloatArray:
+def _scene_terms(frequencies: FloatArray, spacing: Sequence[float] | None, sectors: int) -> FloatArray:
     """The terms of the log of the scene's power: level, slope, softness, and those of direction."""
     steps = np.ones(len(frequencies)) if spacing is None else np.divide(spacing, spacing[-1])
     physical = frequencies / steps[:, None]
     radius = np.linalg.norm(physical, axis=0)
     terms = [np.ones_like(radius), np.log(radius / _PIVOT_FREQUENCY), -4 * np.pi**2 * radius**2]
-    if len(frequencies) > 1:
+    if sectors:
+        places = np.arctan2(*physical) / np.pi * sectors - np.arange(sectors)[:, None]
+        terms += list(np.maximum(1 - np.abs((places + 1) % sectors - 1), 0))
+    elif len(frequencies) > 1:
         angle = np.arctan2(physical[-2], physical[-1])
         lateral = np.hypot(physical[-2], physical[-1]) / radius
         terms += [lateral**order * wave(order * angle) for order in (2, 4) for wave in (np.cos, np.sin)]

@@ -11,6 +11,7 @@ from napari_deblur.backend.arrays import AnyArray, FloatArray, Region, Shape
 
 _CANDIDATES = 49
 _SCORED_SIZE = 1 << 14
+_LEAST_SURROUND, _MOST_SURROUND = 0.01, 0.7
 
 
 def edge_strength(block: AnyArray) -> float:
@@ -65,3 +66,22 @@ def informative_plane(image: FloatArray) -> FloatArray:
         return planes.reshape(planes.shape[1:])
     best: FloatArray = max((planes[index] for index in spread_indices(len(planes), _CANDIDATES)), key=edge_strength)
     return best
+
+
+def without_surround(plane: FloatArray) -> FloatArray:
+    """`plane` with its nearest values in place of a constant surround, as that of a CT slice or a turned picture.
+
+    The surround's rim was never blurred, so it would pass for proof that nothing was.
+    """
+    for extreme in (plane.min(), plane.max()):
+        constant = plane == extreme
+        if not _LEAST_SURROUND < constant.mean() < _MOST_SURROUND:
+            continue
+        from_left, from_right = (np.logical_and.accumulate(each, axis=1) for each in (constant, constant[:, ::-1]))
+        surround = from_left | from_right[:, ::-1]
+        # In a drawing the inside is constant too, and its rim is as good an edge as any.
+        is_drawn = np.mean((plane[1:] == plane[:-1])[~surround[1:]]) > 0.5
+        if surround.sum() > 0.95 * constant.sum() and not is_drawn:
+            nearest = ndimage.distance_transform_edt(surround, return_distances=False, return_indices=True)
+            return plane[tuple(nearest)]
+    return plane

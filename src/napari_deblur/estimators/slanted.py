@@ -59,17 +59,23 @@ def profile_across(image: FloatArray, feature: Feature) -> Profile:
 
     traced = _trace(ridge) if ridge.max() > 1e-9 * np.abs(image).max() else None
     if traced is None:
-        raise DeblurError(f"No straight {feature} runs through the region. Mark a box with one and nothing else.")
+        raise DeblurError(f"No straight {feature} with even ground on both sides was found. Mark a box with only one.")
     course, width = traced
     rows = np.arange(len(image))
     slope = course.deriv()(rows)
     distances = (np.arange(image.shape[1]) - course(rows)[:, None]) / np.hypot(1, slope)[:, None]
     near = np.abs(distances) <= _FARTHEST
-    _, bins, counts = np.unique(np.rint(distances[near] / BIN), return_inverse=True, return_counts=True)
-    centres, means = (np.bincount(bins, each[near]) / counts for each in (distances, image))
-    scatter = float(np.std(image[near] - np.interp(distances[near], centres, means)))
     slant = math.degrees(math.atan(abs(slope.mean())))
-    return Profile(feature, centres, means, counts.astype(float), scatter, min(slant, 90 - slant), width)
+    return Profile(feature, *binned(distances[near], image[near]), min(slant, 90 - slant), width)
+
+
+def binned(
+    distances: FloatArray, values: FloatArray, step: float = BIN
+) -> tuple[FloatArray, FloatArray, FloatArray, float]:
+    """The mean distance, mean value and count of each bin, and the scatter of the values about that profile."""
+    _, bins, counts = np.unique(np.rint(distances / step), return_inverse=True, return_counts=True)
+    centres, means = (np.bincount(bins, each) / counts for each in (distances, values))
+    return centres, means, counts.astype(float), float(np.std(values - np.interp(distances, centres, means)))
 
 
 def _trace(ridge: FloatArray) -> tuple[np.polynomial.Polynomial, float] | None:

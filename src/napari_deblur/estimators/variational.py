@@ -14,16 +14,15 @@ from napari_deblur import progress
 from napari_deblur.backend import fourier
 from napari_deblur.backend.arrays import ComplexArray, FloatArray, Shape
 
-_ROUNDS = 25
 _SLOPE_STEPS = 4
 _KERNEL_STEPS = 25
-# Variances, as shares of the mean squared slope. The slack shrinks each round, so strong edges count first.
+# Variances, as shares of the mean squared slope. The slack decays over the rounds, so strong edges count first.
 _TEXTURE = 0.3
-_FIRST_SLACK, _SLACK_DECAY, _LEAST_SLACK = 0.2, 0.87, 0.003
+_FIRST_SLACK, _SLACK_DECAY, _LEAST_SLACK = 0.2, 0.03, 0.003
 _NOISE_MARGIN = 1.5
 
 
-def fit_kernel(image: FloatArray, kernel: FloatArray, noise: float) -> FloatArray:
+def fit_kernel(image: FloatArray, kernel: FloatArray, noise: float, rounds: int) -> FloatArray:
     """`kernel` improved on `image`, whose noise has the standard deviation `noise`."""
     observed = np.array([np.diff(image, axis=0)[:, :-1], np.diff(image, axis=1)[:-1]], np.float32)
     scale = float(np.sqrt(np.mean(observed**2)))
@@ -38,11 +37,11 @@ def fit_kernel(image: FloatArray, kernel: FloatArray, noise: float) -> FloatArra
     slopes: FloatArray = np.zeros((2, *grid), np.float32)
     slopes[frame] = observed
     spectrum, precision = fft.rfft2(slopes), np.ones_like(slopes)
-    for done in range(_ROUNDS):
-        progress.report(done / _ROUNDS)
+    for done in range(rounds):
+        progress.report(done / rounds)
         otf = fourier.otf_of(kernel, grid, np.float32)
         mtf2 = fourier.power(otf)
-        weight = 1 / (noise_power + _TEXTURE * mtf2 + _LEAST_SLACK + _FIRST_SLACK * _SLACK_DECAY**done)
+        weight = 1 / (noise_power + _TEXTURE * mtf2 + _LEAST_SLACK + _FIRST_SLACK * _SLACK_DECAY ** (done / rounds))
         # Beyond the frame nothing was seen, so the prediction stands in for the data.
         data = fft.irfft2(spectrum * otf, grid)
         data[frame] = observed
@@ -80,10 +79,10 @@ def _slope_change(
     return change
 
 
-def _lags(spectra: ComplexArray | FloatArray, grid: Shape, reach: Sequence[int]) -> FloatArray:
-    """The correlation that is the sum of `spectra`, out to `reach` each way."""
+def _lags(spectra: ComplexArray | FloatArray, grid: Shape, support: Sequence[int]) -> FloatArray:
+    """The correlation that is the sum of `spectra`, out to `support` each way."""
     correlation = fft.irfft2(spectra.sum(axis=0), grid)
-    lags = np.ix_(*(np.arange(-most, most + 1) % size for most, size in zip(reach, grid, strict=True)))
+    lags = np.ix_(*(np.arange(-most, most + 1) % size for most, size in zip(support, grid, strict=True)))
     return np.asarray(correlation[lags], np.float64)
 
 

@@ -1,5 +1,6 @@
 """`estimate_psf`: the one way from an image to the PSF that blurred it."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -49,15 +50,17 @@ def estimate_psf(
     -------
     Psf
         The kernel. Its `parameters` hold what was found, and its `diagnostics` a `summary` in words and,
-        from the blind estimators, a `confidence` from 0 to 1.
+        from the blind estimators, a `confidence` from 0 to 1 and whether any blur was `found`.
     """
     strategy = lookup("estimator", method)
     options = strategy.check(options)
     image = checked_image(image)
     layout = _layout(tuple(image.shape), axes)
     planes, notes = _chosen_planes(image, layout, axes)
+    corner = [0, 0]
     if method in _REGIONAL_ESTIMATORS:
         region = informative_region(planes[0], _LOADED_SIZE)
+        corner = [part.start for part in region[-2:]]
         planes = [plane[region] for plane in planes]
 
     plane, valid = clean_plane(_mean(planes))
@@ -71,9 +74,13 @@ def estimate_psf(
     psf = found if isinstance(found, Psf) else Psf(found)
     diagnostics = {"summary": f"Estimated with {method}.", **psf.diagnostics}
     diagnostics["notes"] = [*notes, *diagnostics.get("notes", [])]
+    if "edges" in diagnostics and any(corner):
+        diagnostics["edges"] = np.add(diagnostics["edges"], corner).tolist()
     progress.report(1)
     parameters = strategy.defaults | options | psf.parameters
-    return Psf(psf.array, psf.spacing, name=method, parameters=parameters, diagnostics=diagnostics)
+    named = copy.copy(psf)  # keeps a `VaryingPsf`, and the model that a PSF carries
+    vars(named).update(name=method, parameters=parameters, diagnostics=diagnostics)
+    return named
 
 
 def _layout(shape: tuple[int, ...], axes: str | None) -> Layout:
