@@ -1,12 +1,12 @@
 """A second pass that shrinks the noise in sliding DCT blocks, which keeps textures that total variation flattens."""
 
 import numpy as np
-from scipy import fft
 
 from napari_deblur import progress
 from napari_deblur.backend import fourier
-from napari_deblur.backend.arrays import FloatArray, Shape
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.backend.parallel import kernel, split
+from napari_deblur.solvers.patches.bases import band_variances, cosines
 from napari_deblur.solvers.problem import Problem
 
 _BLOCK = 8
@@ -15,7 +15,7 @@ _ROW_STEP = 2
 _DAMPING = 3.0
 # A coefficient whose square is this many noise variances keeps half its size.
 _THRESHOLD = 8.0
-_BASIS = fft.dct(np.eye(_BLOCK), axis=0, norm="ortho").astype(np.float32)
+_BASIS = cosines(_BLOCK)
 
 
 def refined(problem: Problem, scene: FloatArray, strength: float) -> FloatArray:
@@ -27,7 +27,7 @@ def refined(problem: Problem, scene: FloatArray, strength: float) -> FloatArray:
     correction = fourier.inverse(fourier.forward(problem.data - model, grid) * step, grid)
     noisy: FloatArray = scene + np.roll(correction, [span.start for span in blur.field_of_view], (0, 1))
     spectrum = fourier.power(step) * (noise.white + problem.coloured_noise)
-    variances = _THRESHOLD / strength**0.5 * _band_variances(spectrum, grid)
+    variances = _THRESHOLD / strength**0.5 * band_variances(_BASIS, spectrum, grid)
     local = np.ones(grid, np.float32)
     if noise.gain:
         local[blur.field_of_view] = np.maximum(noise.variance(model), 0.02)
@@ -42,15 +42,6 @@ def refined(problem: Problem, scene: FloatArray, strength: float) -> FloatArray:
     total, weight = sums[:, _BLOCK:-_BLOCK, _BLOCK:-_BLOCK]
     shrunk: FloatArray = total / weight
     return shrunk
-
-
-def _band_variances(noise_spectrum: FloatArray, grid: Shape) -> FloatArray:
-    """The variance of each of a block's coefficients under noise of this spectrum."""
-    rows, columns = (fourier.power(fft.fft(_BASIS, max(size, _BLOCK))) / size for size in grid)
-    columns = columns[:, : noise_spectrum.shape[1]]
-    columns[:, 1:] *= 2
-    variances: FloatArray = rows @ noise_spectrum @ columns.T + np.float32(1e-10)
-    return variances
 
 
 @kernel

@@ -10,6 +10,7 @@ from napari_deblur.methods.auto.candidates import restorations
 from napari_deblur.methods.auto.choosing import with_weights
 from napari_deblur.methods.auto.effort import Effort
 from napari_deblur.methods.preparation import Prepared
+from napari_deblur.operators.grid import Padding
 from napari_deblur.solvers.frame import Frame
 from napari_deblur.solvers.problem import Problem
 
@@ -31,27 +32,26 @@ class Blend:
         return self.frame.cropped(self.problem.in_image_units(self.problem.blur.forward(self.scene)))
 
 
-def blended(ready: Prepared, frame: Frame, strength: float, *, check_mismatch: bool) -> tuple[FloatArray, Prepared]:
-    made = blend_of(ready, frame, strength, "usual", check_mismatch=check_mismatch)
-    return made.picture(), made.ready
-
-
 def blend_of(ready: Prepared, frame: Frame, strength: float, effort: Effort, *, check_mismatch: bool) -> Blend:
     """The candidates blended by the shares in `ready`'s calibration, which are chosen first if it has none."""
     image, region, choosing = ready.measurement.data, ready.region, 0.0
+    # A sample that is the whole image has its boundary, and then its candidates are already the final ones.
+    is_whole = image.shape == lengths(region) and frame.boundary in ("unknown", "periodic")
     tried: dict[str, FloatArray] = {}
     if not ready.calibration.blend:
         choosing = 2 / (2 + image.size / image[region].size)
         with progress.stage(0, choosing, "Trying ways to restore it"):
-            sample = (ready.blur.restrict(region), ready.measurement[region], ready.calibration, ready.background)
+            blur = frame.blur(ready.blur, Padding.USUAL) if is_whole else ready.blur.restrict(region)
+            sample = (blur, ready.measurement[region], ready.calibration, ready.background, effort)
             weighted, tried = with_weights(*sample, check_mismatch=check_mismatch)
         ready = replace(ready, calibration=weighted)
 
     problem, blend = ready.problem(frame), ready.calibration.blend
-    reusable = tried and strength == 1 and frame.boundary == "unknown" and image.shape == lengths(region)
+    reusable = tried and strength == 1 and is_whole
     mixed = np.zeros(problem.blur.input_shape, np.float32)
     with progress.stage(choosing, 1, "Restoring"):
-        for name, scene in tried.items() if reusable else restorations(problem, ready.background, blend, strength):
+        made = tried.items() if reusable else restorations(problem, ready.background, blend, effort, strength)
+        for name, scene in made:
             if name in blend:
                 mixed += blend[name] * scene
     return Blend(ready, frame, problem, mixed)

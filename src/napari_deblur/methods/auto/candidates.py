@@ -6,9 +6,11 @@ import numpy as np
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray, Shape, is_volume
+from napari_deblur.methods.auto.effort import STAGES, Effort
 from napari_deblur.solvers.admm import automatic_weights
 from napari_deblur.solvers.base import advance
 from napari_deblur.solvers.block_dct import refined
+from napari_deblur.solvers.non_local import non_local
 from napari_deblur.solvers.problem import Problem
 from napari_deblur.solvers.richardson_lucy import RichardsonLucy
 
@@ -19,21 +21,26 @@ SUITS = {
     "total-variation": "edges and ramps",
     "adaptive-variation": "detail among flat areas",
     "block-dct": "textures",
+    "non-local": "edges, lines and patterns that repeat",
     **dict.fromkeys(LUCY_STOPS, "bright objects on a dark ground"),
 }
 
 
-def candidates_for(shape: Shape) -> list[str]:
+def candidates_for(shape: Shape, effort: Effort) -> list[str]:
     """The candidates worth trying on an image of `shape`."""
     if is_volume(shape):
         # The risk estimate is blind to a stack's missing cone, where a linear filter puts nothing and a long
         # run of Richardson-Lucy puts noise.
         return ["total-variation", "adaptive-variation", "richardson-lucy-10", "richardson-lucy-21"]
-    return [name for name in SUITS if name != "block-dct" or (len(shape) == 2 and min(shape) >= 8)]
+    has_patches = len(shape) == 2 and min(shape) >= 8
+    left_out = {"block-dct", "non-local"} - (
+        {"block-dct" if effort == "quick" else "non-local"} if has_patches else set()
+    )
+    return [name for name in SUITS if name not in left_out]
 
 
 def restorations(
-    problem: Problem, background: float, wanted: Collection[str], strength: float = 1.0
+    problem: Problem, background: float, wanted: Collection[str], effort: Effort, strength: float = 1.0
 ) -> Iterator[tuple[str, FloatArray]]:
     """The name and scene of each wanted candidate. Those that build on others share their work."""
     floor = problem.scaled(background)
@@ -42,19 +49,26 @@ def restorations(
     if set(wanted) - set(LUCY_STOPS) - (set() if has_gaps else {"wiener"}):
         with progress.stage(0, 0.05):
             wiener = problem.wiener(strength)
-        with progress.stage(0.05, 0.5):
-            plain, adaptive = _variations(problem, wiener, floor, strength, adapt="adaptive-variation" in wanted)
+        with progress.stage(0.05, 0.3):
+            # The non-local prior keeps the edges it starts from, but would keep the specks of correlated noise too.
+            is_white = not any(problem.calibration.coloured)
+            adapt = "adaptive-variation" in wanted or ("non-local" in wanted and is_white)
+            plain, adaptive = _variations(problem, wiener, floor, strength, adapt=adapt)
         yield from (
             (name, scene)
             for name, scene in (("total-variation", plain), ("adaptive-variation", adaptive))
             if name in wanted
         )
+        if "non-local" in wanted:
+            with progress.stage(0.3, 0.7):
+                grouped = non_local(problem, adaptive if is_white else plain, floor, STAGES[effort], strength)
+            yield "non-local", grouped
         if has_gaps:
             # The direct candidates know no mask, so they take the gaps as total variation fills them.
             filled = problem.with_data(problem.blur.forward(plain) + problem.residual(plain))
             wiener = None
         if "block-dct" in wanted:
-            with progress.stage(0.5, 0.6):
+            with progress.stage(0.7, 0.75):
                 textured = refined(filled, refined(filled, plain, strength), strength)
             yield "block-dct", textured
     if "wiener" in wanted:
@@ -84,6 +98,6 @@ def _lucy_stops(problem: Problem, floor: float, stops: dict[str, int]) -> Iterat
     offset = min(noise.offset, floor - 0.3) if noise.gain else floor - 3
     solver, last = RichardsonLucy(problem.blur, problem.measurement, floor, offset), max(stops.values())
     for count in range(1, last + 1):
-        progress.report(0.6 + 0.4 * count / last)
+        progress.report(0.75 + 0.25 * count / last)
         solver.step()
         yield from ((name, solver.x + np.float32(floor)) for name, stop in stops.items() if stop == count)

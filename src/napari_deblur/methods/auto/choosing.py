@@ -9,6 +9,7 @@ from scipy import ndimage
 from napari_deblur import progress
 from napari_deblur.backend.arrays import FloatArray, is_volume
 from napari_deblur.methods.auto.candidates import candidates_for, restorations
+from napari_deblur.methods.auto.effort import Effort
 from napari_deblur.methods.auto.weights import sure_weights
 from napari_deblur.noise.measurement import Measurement
 from napari_deblur.operators.base import Blur
@@ -28,6 +29,7 @@ def with_weights(
     sample: Measurement,
     calibration: Calibration,
     background: float,
+    effort: Effort,
     *,
     check_mismatch: bool,
 ) -> tuple[Calibration, dict[str, FloatArray]]:
@@ -37,13 +39,13 @@ def with_weights(
     """
     problem = Problem(blur, sample, calibration)
     with progress.stage(0, 0.5):
-        scenes = dict(restorations(problem, background, candidates_for(sample.data.shape)))
+        scenes = dict(restorations(problem, background, candidates_for(sample.data.shape, effort), effort))
     with progress.stage(0.5, 1):
         if check_mismatch and (mismatch := math.sqrt(min(map(problem.misfit, scenes.values())))) > _MISMATCH:
             raised = calibrate_unclipped(blur, sample, mismatch * calibration.noise, None)
             # Data with no noise to speak of also leave a residual above it, but one too small to see.
             raised = dataclasses.replace(raised, poor_fit=bool(raised.noise > _RINGING_CONTRAST * np.ptp(sample.data)))
-            return with_weights(blur, sample, raised, background, check_mismatch=False)
+            return with_weights(blur, sample, raised, background, effort, check_mismatch=False)
         if check_mismatch and _has_ringing(problem, scenes["adaptive-variation"]):
             # The risk estimate cannot see ringing, which the blur hides. This prior tolerates it least.
             coloured = np.add(calibration.coloured, _RINGING_PSF_ERROR**2 * np.array(calibration.scene)).tolist()
@@ -53,7 +55,7 @@ def with_weights(
         if any(calibration.coloured) and not is_volume(sample.data.shape):
             # It would take the larger grains of correlated noise for detail, and sharpen them into specks.
             del scenes["adaptive-variation"]
-        return dataclasses.replace(calibration, blend=sure_weights(problem, background, scenes)), scenes
+        return dataclasses.replace(calibration, blend=sure_weights(problem, background, scenes, effort)), scenes
 
 
 def _has_ringing(problem: Problem, scene: FloatArray) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from napari_deblur.backend import fourier
 from napari_deblur.backend.arrays import BoolArray, FloatArray, is_volume
 from napari_deblur.methods.auto.candidates import LUCY_STOPS, restorations
+from napari_deblur.methods.auto.effort import Effort
 from napari_deblur.solvers.problem import Problem
 
 _PROBE_SIZE = 0.2
@@ -21,13 +22,20 @@ _PROBE_SEED = 0x5D1E_C0DE_B10B
 _INVERSE_DAMPING = 0.1
 _LUCY_TOLERANCE = 0.2
 _LEAST_SHARE = 0.08
+# Near a lens's cut-off, where |H|² is below this, a few percent of error in the aperture change H many times over.
+_UNCERTAIN_MTF2 = 0.01
+# Under a lens, scenes of bright objects stay below half this tolerance, and photographs above twice it.
+_LENS_TOLERANCE, _LENS_LUCY_SHARE = 1.0, 0.6
 
 
-def sure_weights(problem: Problem, background: float, scenes: Mapping[str, FloatArray]) -> dict[str, float]:
+def sure_weights(
+    problem: Problem, background: float, scenes: Mapping[str, FloatArray], effort: Effort
+) -> dict[str, float]:
     """The share of each useful candidate among `scenes`, largest first."""
     models = {name: problem.blur.forward(scene) for name, scene in scenes.items()}
     probe = _noise_like(problem, models["total-variation"])
-    inverse = _mild_inverse(problem)
+    has_cutoff = _has_cutoff(problem)
+    inverse = _mild_inverse(problem, has_cutoff)
     measured = True if problem.measurement.exact is None else problem.measurement.exact
 
     def inverted(frame: FloatArray) -> FloatArray:
@@ -39,29 +47,45 @@ def sure_weights(problem: Problem, background: float, scenes: Mapping[str, Float
         )
 
     inverted_probe, following = inverted(probe), {}
-    for name, scene in restorations(problem.with_data(problem.data + _PROBE_SIZE * probe), background, scenes):
+    for name, scene in restorations(problem.with_data(problem.data + _PROBE_SIZE * probe), background, scenes, effort):
         following[name] = inverted(problem.blur.forward(scene) - models[name]) @ inverted_probe / _PROBE_SIZE
     residuals = np.array([inverted(problem.data - model) for model in models.values()])
     products, followed = residuals @ residuals.T, np.array([following[name] for name in scenes])
     # Richardson-Lucy's noise reaches frequencies that the estimate cannot see, so it must be good on
     # its own. Stacks try only short runs of it.
     risks, is_lucy = products.diagonal() + 2 * followed, np.array([name in LUCY_STOPS for name in scenes])
-    allowed = (
-        ~is_lucy
-        | is_volume(problem.data.shape)
-        | (risks < risks[~is_lucy].min() + _LUCY_TOLERANCE * following["total-variation"])
-    )
+    tolerance = (_LENS_TOLERANCE if has_cutoff else _LUCY_TOLERANCE) * following["total-variation"]
+    allowed = ~is_lucy | is_volume(problem.data.shape) | (risks < risks[~is_lucy].min() + tolerance)
     shares = _least_risk(products, followed, allowed)
+    if has_cutoff and allowed[is_lucy].any() and (others := shares[~is_lucy].sum()) > 1 - _LENS_LUCY_SHARE:
+        # Much of the error lies unseen beyond the cut-off, and on a scene that suits it, it reaches furthest there.
+        kept = (1 - _LENS_LUCY_SHARE) / others
+        shares = kept * shares + (1 - kept) * _least_risk(products, followed, allowed & is_lucy)
+        shares = _rounded(np.where(shares < _LEAST_SHARE, 0, shares))
     ranked = sorted(zip(scenes, shares.tolist(), strict=True), key=lambda pair: -pair[1])
     return {name: share for name, share in ranked if share > 0}
 
 
-def _mild_inverse(problem: Problem) -> FloatArray:
+def _has_cutoff(problem: Problem) -> bool:
+    """Whether a plane's blur ends abruptly at some frequency, as a lens's does.
+
+    A lens passes 1% at 1.4 times as many frequencies as it passes 10%, a Gaussian at twice as many, and others at more.
+    """
+    if problem.data.ndim != 2:
+        return False
+    mtf2 = fourier.power(problem.otf)
+    faint, clear = np.mean(mtf2 > 0.01**2), np.mean(mtf2 > 0.1**2)
+    return bool(faint < min(1.7 * clear, 0.75))
+
+
+def _mild_inverse(problem: Problem, has_cutoff: bool) -> FloatArray:
     """The filter's gain on the half spectrum, in which all but the first column stand for two frequencies."""
     mtf2 = fourier.power(problem.otf)
     damped = mtf2 + _INVERSE_DAMPING * problem.noise_to_scene
     # In a stack a full inverse would rest on a few low frequencies, and the estimate would be mostly chance.
     inverse: FloatArray = np.sqrt(mtf2) / damped ** (0.75 if is_volume(problem.data.shape) else 1)
+    if has_cutoff:
+        inverse *= mtf2 / np.hypot(mtf2, _UNCERTAIN_MTF2)
     inverse[..., 1:] *= np.sqrt(2)
     return inverse
 
@@ -95,6 +119,11 @@ def _least_risk(products: FloatArray, following: FloatArray, allowed: BoolArray)
             shares[first] = 1 - shares.sum()
             if shares[subset].min() >= _LEAST_SHARE:
                 mixes.append(shares)
-    # Rounded, so that an image scaled or stored otherwise gets the same blend.
-    best: FloatArray = min(mixes, key=lambda shares: float(shares @ risk @ shares)).round(2)
-    return best / float(best.sum())
+    return _rounded(min(mixes, key=lambda shares: float(shares @ risk @ shares)))
+
+
+def _rounded(shares: FloatArray) -> FloatArray:
+    """Whole percents that sum to 1, so that an image scaled or stored otherwise gets the same blend."""
+    percents = np.round(100 * shares / shares.sum())
+    percents[percents.argmax()] += 100 - percents.sum()
+    return percents / 100
