@@ -83,3 +83,15 @@ def test_a_model_stays_with_its_psf_until_the_pixels_are_changed(tmp_path):
     (image,) = io.read(tmp_path / "psf.tif")
     io.write(tmp_path / "edited.tif", io.ImageData(image.array**2, image.axes, optics=image.optics))
     assert "model" not in io.read_psfs(tmp_path / "edited.tif")[0].diagnostics
+
+
+def test_the_command_line_measures_a_grid_on_beads(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    y, x = np.indices((96, 192))
+    spots = [(row, column, 1.2 if column < 96 else 2.0) for row in (24, 72) for column in (24, 72, 120, 168)]
+    beads = sum(3000 * np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * s**2)) for row, column, s in spots)
+    tifffile.imwrite("beads.tif", np.random.default_rng(0).poisson(beads + 20).astype(np.uint16))
+    assert main(["estimate", "beads.tif", "-m", "beads", "--grid", "1,2", "-o", "psf.tif"]) == 0
+    psf = io.read_psf("psf.tif")
+    sigmas = [(2 * np.pi * psf.at([48, column]).array.max()) ** -0.5 for column in (0, 191)]
+    assert sigmas == pytest.approx([1.2, 2.0], rel=0.1)
