@@ -5,7 +5,6 @@ from scipy import ndimage
 
 import napari_deblur as nd
 from napari_deblur.noise.background import estimate_background
-from napari_deblur.noise.defects import saturation_level, without_spikes
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.statistics import estimate_noise
 from napari_deblur.solvers.calibration import calibrate
@@ -78,30 +77,11 @@ def test_the_background_is_the_dark_plateau_if_there_is_one():
     assert estimate_background(PLANES["gravel"] - 5) < PLANES["gravel"].min() - 5
 
 
-@pytest.mark.parametrize("width", [0.7, 1.0, 2.0])
-def test_hot_pixels_are_told_from_point_sources(width):
-    psf = np.asarray(nd.make_psf("gaussian", sigma=width))
-    scene = np.full((64, 64), 100.0)
-    scene[20, 20] = 1e5
-    image = np.random.default_rng(0).normal(ndimage.convolve(scene, psf), 2)
-    image[40, 45], image[0, 9], image[50, 10] = 60000, 5000, 0
-    mended, spikes = without_spikes(image, psf)
-    assert np.argwhere(spikes).tolist() == [[0, 9], [40, 45], [50, 10]]
-    np.testing.assert_allclose(mended[spikes], 100, atol=5)
-
-
 def test_photon_noise_is_found_among_the_bright_specks_of_a_dark_stack():
     shape, psf = (40, 80, 80), np.asarray(nd.make_psf("gaussian:sigma=1.5", ndim=3))
     scene = scenes.spots(shape, 50) + 0.15 * scenes.membranes(shape)
     assert calibrated(scenes.with_photon_noise(scene, psf, 2000, gain=2)).gain == pytest.approx(2, rel=0.15)
     assert calibrated(scenes.with_read_noise(scene, psf, 0.002)).gain == 0
-
-
-def test_saturation_is_found_only_where_the_detector_clipped():
-    image = scenes.with_read_noise(PLANES["cells"], BLURS["gaussian"], 0.01).blurred
-    assert saturation_level(image) is None
-    assert saturation_level(np.round(image * 255)) is None
-    assert saturation_level(np.minimum(image, 0.6)) == 0.6
 
 
 def test_the_sample_holds_detail_and_is_its_own_sample():

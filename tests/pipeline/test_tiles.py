@@ -10,7 +10,7 @@ import napari_deblur as nd
 from napari_deblur import progress
 from napari_deblur.noise import sample
 from napari_deblur.noise.background import estimate_background
-from napari_deblur.pipeline import choice
+from napari_deblur.pipeline import survey
 from napari_deblur.pipeline.tiles import Footprint, Tiling, fitted_tiling
 
 GAUSSIAN = np.asarray(nd.make_psf("gaussian:sigma=1.5"))
@@ -93,7 +93,7 @@ def test_fitted_tiles_fit(shape, budget):
 @pytest.mark.parametrize("thinned", [False, True])
 def test_values_are_chosen_once_and_the_background_on_the_whole_plane(monkeypatch, thinned):
     if thinned:
-        monkeypatch.setattr(choice, "_SURVEYED_SIZE", 100_000)
+        monkeypatch.setattr(survey, "_SURVEYED_SIZE", 100_000)
 
     @nd.register("method", "levelled")
     def levelled(image, psf, *, level: float | None = None, background: float | None = None):

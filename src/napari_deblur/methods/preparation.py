@@ -1,14 +1,11 @@
-"""The opening steps of the methods that model the detector: its defects, its background and its noise."""
+"""The opening steps of the methods that model the detector: its background and its noise."""
 
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from napari_deblur import progress
 from napari_deblur.backend.arrays import BoolArray, FloatArray, Region
 from napari_deblur.noise.background import estimate_background
-from napari_deblur.noise.defects import saturation_level, without_spikes
 from napari_deblur.noise.measurement import Measurement
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.operators.base import Blur
@@ -21,7 +18,7 @@ from napari_deblur.solvers.unclipping import calibrate_unclipped
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """An image screened and measured. Whatever is left to choose is chosen on its `region`."""
+    """An image measured. Whatever is left to choose is chosen on its `region`."""
 
     blur: Blur
     measurement: Measurement
@@ -43,6 +40,7 @@ def prepared(
     image: FloatArray,
     blur: Blur,
     valid: BoolArray | None,
+    saturated: BoolArray | None,
     *,
     noise: float | None,
     noise_model: NoiseKind | None,
@@ -51,20 +49,11 @@ def prepared(
     calibration: dict[str, Any] | None,
 ) -> Prepared:
     """The keywords are the methods' options of those names."""
-    psf = blur.local_psf()
-    region = sample_region(image, psf.shape)
+    region = sample_region(image, blur.local_psf().shape)
     with progress.stage(0, 1, "Measuring the noise"):
-        image, spikes = without_spikes(image, psf)
-        saturation = saturation_level(image) if saturation is None else saturation
-        clipped = None if saturation is None else image >= saturation
-        measurement = Measurement(image, valid, clipped).only(None if spikes is None else ~spikes)
+        measurement = Measurement(image, valid, saturated)
         background = estimate_background(image) if background is None else background
         measured = recalled(calibration, noise, noise_model) or calibrate_unclipped(
             blur.restrict(region), measurement[region], noise, noise_model
         )
-    counts = {"hot_pixels": _count(spikes, valid), "saturated_pixels": _count(clipped, measurement.mask)}
-    return Prepared(blur, measurement, region, background, saturation, measured, counts)
-
-
-def _count(found: BoolArray | None, among: BoolArray | None) -> int:
-    return 0 if found is None else int(np.count_nonzero(found if among is None else found & among))
+    return Prepared(blur, measurement, region, background, saturation, measured, {})

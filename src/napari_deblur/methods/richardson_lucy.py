@@ -8,7 +8,7 @@ from scipy import ndimage
 from napari_deblur import progress
 from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.errors import DeblurError
-from napari_deblur.methods.contract import Background, Iterations, Restored, Strength
+from napari_deblur.methods.contract import Background, Iterations, Restored, Saturation, Strength
 from napari_deblur.noise.background import estimate_background
 from napari_deblur.noise.measurement import Measurement
 from napari_deblur.noise.sample import sample_region
@@ -17,6 +17,7 @@ from napari_deblur.noise.statistics import noise_band, pixel_noise
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.operators.grid import Padding
+from napari_deblur.operators.product import sharpest_psf
 from napari_deblur.options import Unit
 from napari_deblur.registry import register
 from napari_deblur.solvers.base import advance
@@ -41,9 +42,11 @@ def richardson_lucy(
     iterations: Iterations = None,
     background: Background = None,
     offset: Annotated[float | None, Unit("image units")] = None,
+    saturation: Saturation = None,
     boundary: Boundary = "unknown",
     blur: Blur,
     valid: BoolArray | None = None,
+    saturated: BoolArray | None = None,
     choosing_only: bool = False,
 ) -> Restored:
     """The standard for photon counts: best on bright objects over a dark ground. Accelerated, and stops by itself.
@@ -58,13 +61,15 @@ def richardson_lucy(
         The level under which the scene does not go. It stays in the result.
     offset
         The value that stands for no photons. It is below zero for data with negative values.
+    saturation
+        Pixels at or above this value are taken as clipped by the detector.
     boundary
         What lies beyond the frame. `unknown` solves for it.
     """
     # A measured PSF has negative noise, which does no harm in small amounts. True negative lobes do.
-    if psf[psf < 0].sum() < -0.25:
+    if sharpest_psf(blur).clip(max=0).sum() < -0.25:
         raise DeblurError("richardson-lucy counts photons, so it cannot take a PSF with negative lobes. Use 'auto'.")
-    region, measurement = sample_region(image, psf.shape), Measurement(image, valid)
+    region, measurement = sample_region(image, psf.shape), Measurement(image, valid, saturated)
     background = estimate_background(image) if background is None else background
     if offset is None:
         offset = background - 3 * pixel_noise(image[region])
@@ -80,6 +85,7 @@ def richardson_lucy(
     frame = Frame.around(image, psf, boundary)
     count, start = max(1, round(iterations * strength**0.5)), 0.5 if diagnostics else 0
     parameters = {"iterations": iterations, "background": background, "offset": offset, "boundary": frame.boundary}
+    parameters["saturation"] = saturation
     diagnostics["summary"] = f"Richardson-Lucy, {count} iterations over a background of {background:.4g}."
     if choosing_only:
         return Restored(image, parameters, diagnostics)
@@ -95,7 +101,7 @@ def richardson_lucy(
 
 def _held_out_stop(blur: Blur, sample: Measurement, background: float, offset: float) -> tuple[int, list[float]]:
     """The count at which pixels that the solver is not shown are best predicted, and their chi-square at each."""
-    image, valid, psf = sample.data, sample.mask, blur.local_psf()
+    image, valid, psf = sample.data, sample.exact, blur.local_psf()
     model = fit_spectrum(image, psf)
     # With correlated noise a pixel's neighbours would give it away, so they are hidden too.
     hole = 3 if model.coloured.any() else 1
@@ -103,10 +109,13 @@ def _held_out_stop(blur: Blur, sample: Measurement, background: float, offset: f
     tested = np.random.default_rng(_HELD_OUT_SEED).random(image.shape, np.float32) < share
     used = ~ndimage.maximum_filter(tested, hole)
     if valid is not None:
-        tested, used = tested & valid, used & valid
+        tested &= valid
+    used = used if sample.mask is None else used & sample.mask
     where = np.nonzero(tested)
     measured = image[where].astype(np.float64) - background
-    counts = ndimage.uniform_filter(image, 3)[where].astype(np.float64) - offset
+    # A weight that knew the pixel's own count would favour the scenes that predict too little.
+    shown, cover = (ndimage.uniform_filter(each, hole + 4)[where] for each in (image * used, used.astype(image.dtype)))
+    counts = shown.astype(np.float64) / np.maximum(cover, 1e-3) - offset
     if measured.size < 10 or not used.any() or counts.max() <= 0:
         return _UNJUDGED_ITERATIONS, []
     weights = 1 / np.maximum(counts, 0.05 * np.abs(counts).mean())

@@ -38,6 +38,7 @@ def total_variation(
     calibration: dict[str, Any] | None = None,
     blur: Blur,
     valid: BoolArray | None = None,
+    saturated: BoolArray | None = None,
     choosing_only: bool = False,
 ) -> Restored:
     """Keeps edges sharp and smooth areas quiet, and fills in missing, hot and saturated pixels.
@@ -75,6 +76,7 @@ def total_variation(
             image,
             blur,
             valid,
+            saturated,
             noise=noise,
             noise_model=noise_model,
             background=background,

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_deblur.backend.arrays import AnyArray, FloatArray
 
-_BLOCK_SIZE = 64
+BLOCK_SIZE = 64
 # A plateau is this share of the blocks lying within this share of their range.
 _PLATEAU_SHARE = 0.2
 _PLATEAU_FLATNESS = 0.05
@@ -13,7 +13,7 @@ _PLATEAU_FLATNESS = 0.05
 def block_means(image: AnyArray) -> FloatArray:
     """The means of blocks of about 64 pixels, flat. Those of several tiles can be joined."""
     long_axes = max(1, sum(size >= 8 for size in image.shape))
-    side = round(_BLOCK_SIZE ** (1 / long_axes))
+    side = round(BLOCK_SIZE ** (1 / long_axes))
     means = np.asarray(image)
     for axis, size in enumerate(image.shape):
         step = min(side, size)

@@ -1,89 +1,145 @@
-"""Pixels whose value is not the blurred scene's: hot, dead or saturated."""
+"""Pixels whose value is not the blurred scene's: hot and dead pixels, clusters, tracks, bad rows and columns.
 
-from collections.abc import Sequence
-from typing import NamedTuple
+One test finds them all (see `relief`). It is put to each plane, and first to the means in which a fault of the
+camera adds up while the noise does not: along z, and along the rows and the columns.
+"""
+
+import dataclasses
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from napari_deblur.backend.arrays import BoolArray, FloatArray
-from napari_deblur.noise.statistics import pixel_noise
+from napari_deblur.backend.parallel import split
+from napari_deblur.noise import relief
+from napari_deblur.noise.camera import PATCH, Camera
 
-_NOISE_MULTIPLE = 5
-# In an image without noise, steps below this share of its range are rounding errors.
-_LEAST_STEP = 1e-4
-_LEAST_STEEPNESS = 1.5
-_LEAST_SATURATED = 6
+Indices: TypeAlias = NDArray[np.intp]
 
-
-def without_spikes(image: FloatArray, psf: FloatArray) -> tuple[FloatArray, BoolArray | None]:
-    """`image` with single pixels that no blurred scene could make set to their neighbours' median, and where.
-
-    A spike stands further above (or below) its neighbours, relative to their own spread, than the PSF does.
-    """
-    if sum(size >= 5 for size in image.shape) < 2:
-        return image, None
-    outline = np.pad(psf, 2)
-    step, spread, _ = _relief(outline, np.nonzero(outline >= 0.2 * outline.max()))
-    steepness = max(_LEAST_STEEPNESS, 2 * float(np.max(step / (np.abs(spread) + 1e-12))))
-    least_step = max(_NOISE_MULTIPLE * pixel_noise(image), _LEAST_STEP * float(np.ptp(image[..., ::5])))
-    jumps = np.abs(np.diff(image, axis=int(np.argmax(image.shape)), prepend=np.float32(np.inf))) > least_step
-    suspects = np.nonzero(jumps)
-    found = np.zeros(len(suspects[0]), bool)
-    for sign in (1, -1):
-        step, spread, ring = _relief(image, suspects, sign)
-        found |= step > np.maximum(steepness * spread, least_step)
-    if not found.any():
-        return image, None
-    where = tuple(index[found] for index in suspects)
-    mended, spikes = image.copy(), np.zeros(image.shape, bool)
-    mended[where], spikes[where] = -np.median(ring[:, found], axis=0), True
-    return mended, spikes
+# The PSF may be somewhat off, and the image sharper than it says: a spot of σ = 0.65 px passes under any PSF.
+_MARGIN, _LEAST_STEEPNESS = 2.0, 2.7
+_HARDNESS_MARGIN = 3.5
+_FAINTEST_FEATURE = 0.02
+# Each round uncovers those that the last one's hid.
+_ROUNDS = 3
+# Any more, and they are the picture: a drawing, a grid, or an image that never had this blur.
+_MOST_PIXELS, _MOST_LINES = 0.04, 0.06
+_LINES_AVERAGED = 128
 
 
-def _relief(
-    image: FloatArray, where: tuple[NDArray[np.intp], ...], sign: int = 1
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """For each pixel: its step up from the highest neighbour, their spread, and the nearest neighbours."""
+def find_defects(image: FloatArray, psf: FloatArray, camera: Camera) -> BoolArray | None:
+    """Where a finite, contiguous image has defects, if it has any. Its last two axes are the camera's."""
+    if image.ndim < 2 or min(image.shape[-2:]) < PATCH:
+        return None
+    planes, kernels = image.reshape(-1, *image.shape[-2:]), psf.reshape(-1, *psf.shape[-2:])
+    focus = int(np.argmax(kernels.max(axis=(1, 2))))
+    sharpest = _steepness(kernels[focus])
+    if len(planes) == 1:
+        lasting = _bad_lines(planes[0], camera, sharpest)
+    else:
+        mean, reach = planes.mean(axis=0), len(planes) // 2
+        summed = _steepness(kernels[max(focus - reach, 0) : focus + reach + 1].sum(axis=0))
+        lines = _bad_lines(mean, camera.averaged(len(planes)), summed)
+        lasting = np.union1d(lines, _bad_in_every_plane(planes, mean, camera, summed))
+    lasting = (lasting + planes[0].size * np.arange(len(planes))[:, None]).ravel()
 
-    def ring(distance: int) -> FloatArray:
-        values: list[FloatArray] = []
-        for axis, size in enumerate(image.shape):
-            for offset in (-distance, distance) if size >= 5 else ():
-                moved = where[axis] + offset
-                moved = np.where((moved < 0) | (moved >= size), where[axis] - offset, moved)
-                values.append(image[(*where[:axis], moved, *where[axis + 1 :])])
-        return np.array([sign * value for value in values])
-
-    near, far = ring(1), ring(2)
-    highest = near.max(axis=0)
-    return sign * image[where] - highest, highest - np.minimum(near.min(axis=0), far.min(axis=0)), near
-
-
-class Peak(NamedTuple):
-    """An image's highest value, how many pixels have it or lie within the noise below it, and how many it has."""
-
-    top: float
-    at_top: int
-    just_below: int
-    size: int
-
-
-def peak_of(image: FloatArray) -> Peak:
-    top = image.max()
-    at_top = int(np.count_nonzero(image == top))
-    return Peak(float(top), at_top, int(np.count_nonzero(image >= top - pixel_noise(image))) - at_top, image.size)
+    passing = _outliers(planes, camera, sharpest)
+    if not len(lasting) and not len(passing):
+        return None
+    defects = np.zeros(image.size, bool)
+    defects[passing] = True
+    defects[lasting] = False
+    if np.count_nonzero(defects) > _MOST_PIXELS * image.size:
+        # Only single pixels can then be told from the picture.
+        sharpest[: relief.RING] = np.inf
+        defects[:], lasting = False, _outliers(planes, camera, sharpest)
+    defects[lasting] = True
+    return defects.reshape(image.shape) if len(lasting) or defects.any() else None
 
 
-def saturation_level(image: FloatArray) -> float | None:
-    """The highest value, if so many pixels of a noisy image share it that the detector must have clipped."""
-    return saturation_among([peak_of(image)])
+def _steepness(psf: FloatArray) -> FloatArray:
+    """The steepness that no scene reaches under a 2D `psf`, from that of a point and of small squares."""
+    rows, columns = np.nonzero(psf >= _FAINTEST_FEATURE * psf.max())
+    room = 2 * relief.FLANK + relief.WIDEST
+    spot = np.pad(psf.astype(np.float64), room)[
+        rows.min() : rows.max() + 2 * room, columns.min() : columns.max() + 2 * room
+    ]
+    table = np.zeros((relief.RING + 1, relief.WIDEST + 1))
+    for side in range(1, relief.WIDEST + 1):
+        square = ndimage.uniform_filter(spot, side, mode="constant")
+        relief.steepest(_frozen(square), _FAINTEST_FEATURE * float(np.max(square)), table)
+    table = np.maximum(_MARGIN * table, _LEAST_STEEPNESS)
+    # A fourth difference leaves all of a lone pixel, half of a hard edge, and next to nothing of a smooth peak.
+    hardness = [_HARDNESS_MARGIN * np.abs(np.diff(spot, 4, axis)).max() / (6 * spot.max()) for axis in (0, 1)]
+    table[:, relief.HARDNESS] = *hardness, min(hardness)
+    return table
 
 
-def saturation_among(peaks: Sequence[Peak]) -> float | None:
-    """The `saturation_level` of an image whose parts have these peaks."""
-    top = max(peak.top for peak in peaks)
-    highest = [peak for peak in peaks if peak.top == top]
-    clipped, just_below = sum(peak.at_top for peak in highest), sum(peak.just_below for peak in highest)
-    is_plausible = _LEAST_SATURATED <= clipped < sum(peak.size for peak in peaks) / 2
-    return top if is_plausible and clipped > just_below > 0 else None
+def _frozen(array: FloatArray) -> FloatArray:
+    """A read-only view, so that the loops are compiled for one kind of array."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def _outliers(planes: FloatArray, camera: Camera, steepness: FloatArray) -> Indices:
+    """Flat indices into a stack of planes, some of them twice."""
+    numbers, (count, height, width) = np.array(dataclasses.astuple(camera)), planes.shape
+    lines, mended, found = np.arange(count * height), planes, [np.empty(0, np.intp)]
+    for _ in range(_ROUNDS):
+        arguments = _frozen(mended), lines, numbers, steepness
+        pairs = [
+            pair for share in split(relief.outliers, len(lines), *arguments, size=len(lines) * width) for pair in share
+        ]
+        if not pairs:
+            break
+        indices, values = map(np.array, zip(*pairs, strict=True))
+        found.append(indices)
+        mended = planes.copy() if mended is planes else mended
+        mended.reshape(-1)[indices] = values
+        nearby = np.unique(indices // width)[:, None] + np.arange(-relief.FLANK - relief.WIDEST, relief.FLANK + 1)
+        lines = np.unique(nearby.clip(0, count * height - 1))
+    return np.concatenate(found)
+
+
+def _bad_in_every_plane(planes: FloatArray, mean: FloatArray, camera: Camera, steepness: FloatArray) -> Indices:
+    """Flat indices into one plane. What stands out in the mean must do so in most planes, unlike a cosmic ray."""
+    suspects = np.unique(_outliers(mean[None], camera.averaged(len(planes)), steepness))
+    if not len(suspects) or len(suspects) > _MOST_PIXELS * mean.size:
+        return suspects[:0]
+    y, x = np.unravel_index(suspects, mean.shape)
+    around = [
+        planes[:, (y + dy).clip(0, mean.shape[0] - 1), (x + dx).clip(0, mean.shape[1] - 1)]
+        for dy in (-2, 0, 2)
+        for dx in (-2, 0, 2)
+        if dy or dx
+    ]
+    heights = planes[:, y, x] - np.median(around, axis=0)
+    lasting: Indices = suspects[np.median(heights, axis=0) / heights.mean(axis=0) > 0.5]
+    return lasting
+
+
+def _bad_lines(plane: FloatArray, camera: Camera, steepness: FloatArray) -> Indices:
+    """The flat indices of whole rows and columns that stand out in the mean along them, and in most of their pixels."""
+    found = [np.empty(0, np.intp)]
+    for axis in (0, 1):
+        across = plane if axis else plane.T
+        some = across[:: 1 + len(across) // (2 * _LINES_AVERAGED)] if axis else across[_middle(len(across))]
+        profile = some.mean(axis=0, dtype=np.float64)[None, None]
+        suspects = np.unique(_outliers(profile, camera.averaged(len(some)), steepness[[axis, axis, relief.RING]]))
+        if not len(suspects) or len(suspects) > max(_MOST_LINES * profile.size, relief.WIDEST):
+            continue
+        sound = np.setdiff1d(np.arange(profile.size), suspects)
+        for line in suspects:
+            signs = np.sign(across[:, line] - across[:, sound[np.argmin(np.abs(sound - line))]])
+            if abs(signs.sum()) > max(4 * np.sqrt(np.count_nonzero(signs)), 0.5 * np.count_nonzero(signs)):
+                along = np.arange(len(across))
+                found.append(along * plane.shape[1] + line if axis else line * plane.shape[1] + along)
+    return np.concatenate(found)
+
+
+def _middle(size: int) -> slice:
+    """Neighbours in memory are the cheapest to read."""
+    return slice(max(size // 2 - _LINES_AVERAGED, 0), size // 2 + _LINES_AVERAGED)

@@ -1,8 +1,6 @@
-"""The automatic values of a tiled plane, chosen once so that its tiles match."""
+"""The automatic values of a tiled plane or of a time-lapse, chosen once so that its tiles and frames match."""
 
-import itertools
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,83 +9,70 @@ import numpy as np
 from napari_deblur.backend.arrays import FloatArray, Region
 from napari_deblur.methods.auto.effort import effort_for
 from napari_deblur.methods.contract import Restored
-from napari_deblur.noise.background import background_level, block_means
-from napari_deblur.noise.defects import Peak, peak_of, saturation_among, without_spikes
 from napari_deblur.noise.sample import sample_region
-from napari_deblur.pipeline.checks import clean_plane
-from napari_deblur.pipeline.job import Job, Plane
+from napari_deblur.pipeline import series
+from napari_deblur.pipeline.job import Choice, Job, Plane
 from napari_deblur.pipeline.overlap import Overlap, Trials, tried_overlap
 from napari_deblur.pipeline.plane import restore_plane
+from napari_deblur.pipeline.survey import Survey
+from napari_deblur.pipeline.switches import is_automatic
 
-# Parts that start at multiples of this hold the same blocks as the whole plane does.
-_ALIGNMENT = 64
-# Of a plane with more pixels than this, the block means are thinned out.
-_SURVEYED_SIZE = 1 << 28
-
-
-class Survey(NamedTuple):
-    """What one part of a plane says of the values that no sample can give."""
-
-    means: FloatArray
-    peak: Peak | None
+_OF_THE_OVERLAP = ("margins", "memory", "seams")
 
 
-def _is_automatic(job: Job, plane: Plane, option: str) -> bool:
-    return option in job.method.options and (job.method.defaults | dict(plane.options)).get(option) is None
+class Lead(NamedTuple):
+    """What was chosen for a time-lapse, and the survey of the frame that it was chosen on."""
+
+    choice: Choice
+    survey: Survey
 
 
-def survey_regions(job: Job, plane: Plane) -> list[Region]:
-    """The parts in which to read the plane for its background and saturation: none if the method needs neither."""
-    if not (_is_automatic(job, plane, "background") or _is_automatic(job, plane, "saturation")):
-        return []
-    return list(itertools.product(*map(_aligned_spans, job.tiling.shape, job.tiling.tile_shape)))
+def needs_choice(job: Job, plane: Plane) -> bool:
+    """If not, the method chooses as it restores the plane."""
+    return plane.psf is not None and (bool(plane.series) or not job.tiling.is_whole)
 
 
-def _aligned_spans(size: int, side: int) -> list[slice]:
-    starts = range(0, max(size - _ALIGNMENT + 1, 1), _ALIGNMENT * math.ceil(side / _ALIGNMENT))
-    return [slice(*bounds) for bounds in itertools.pairwise([*starts, size])]
+def lead(job: Job, plane: Plane, surveys: Sequence[Survey]) -> Lead:
+    """Choose for the time-lapse of `plane`, from the surveys of its `series`."""
+    at = series.typical([survey.exposure for survey in surveys if survey.exposure is not None])
+    return Lead(choose(job, job.planes[plane.series[at]], surveys[at], None), surveys[at])
 
 
-def survey(job: Job, plane: Plane, region: Region) -> Survey:
-    """Read one part, cleaned as the method would have it."""
+def choose(job: Job, plane: Plane, survey: Survey, led: Lead | None) -> Choice:
+    """Follow the lead, or run the method on the sample on which it would choose if it had the whole plane."""
+    options = dict(plane.options)
+    if led is not None:
+        assert led.survey.exposure is not None
+        assert survey.exposure is not None
+        options = series.followed(led.choice.parameters, options, led.survey.exposure, survey.exposure)
+    found: dict[str, Any] = {"background": survey.background, "saturation": survey.flaws.saturation}
+    if job.method.name == "auto":
+        found["effort"] = effort_for(plane.source.shape)
+    options |= {name: value for name, value in found.items() if is_automatic(name, job.method, options)}
+    if led is not None and job.tiling.is_whole:
+        kept = {name: value for name, value in led.choice.diagnostics.items() if name == "curve"}
+        return Choice(np.empty(0), options, kept, survey.flaws)
+
+    def restored(region: Region, options: Mapping[str, Any], *, choosing_only: bool = False) -> Restored:
+        part = job.screen(plane).screened(plane.source[region], region, survey.flaws).measurement
+        return restore_plane(job.method, part, plane.blur(region), options, choosing_only=choosing_only)
+
     assert plane.psf is not None
-    part, peak = plane.source[region], None
-    if not np.isfinite(part).any():
-        return Survey(np.empty(0), None)
-    part, _ = clean_plane(part)
-    if "saturation" in job.method.options:
-        part, _ = without_spikes(part, plane.psf.array)
-        peak = peak_of(part)
-    means = block_means(part)
-    if (step := math.ceil(math.prod(plane.source.shape) / _SURVEYED_SIZE)) > 1:
-        means = np.sort(means)
-        means = np.concatenate([means[::step], means[-1:]])  # keeps the quantiles and both extremes
-    return Survey(means, peak)
-
-
-def choose(job: Job, plane: Plane, surveys: Sequence[Survey]) -> Restored:
-    """Run the method on the sample on which it would choose its values if it had the whole plane."""
-    psf, options = plane.psf, dict(plane.options)
-    assert psf is not None
-    if _is_automatic(job, plane, "background"):
-        options["background"] = background_level(np.concatenate([each.means for each in surveys]))
-    if _is_automatic(job, plane, "saturation") and (peaks := [each.peak for each in surveys if each.peak]):
-        options["saturation"] = saturation_among(peaks)
-    if job.method.name == "auto" and _is_automatic(job, plane, "effort"):
-        options["effort"] = effort_for(plane.source.shape)
-    region = sample_region(plane.source, psf.shape)
+    region = sample_region(plane.source, plane.psf.shape)
     parameters, diagnostics = job.method.defaults | options, {}
-    if any(value is None for value in parameters.values()):
-        chosen = restore_plane(job.method, plane.source[region], plane.blur(region), options, choosing_only=True)
-        parameters = chosen.parameters
-        diagnostics = {name: value for name, value in chosen.diagnostics.items() if name != "missing"}
-    trials = Trials(
-        plane.source,
-        region,
-        restore=lambda part: restore_plane(job.method, plane.source[part], plane.blur(part), parameters).image,
-        fits=lambda shape: job.footprint(shape) <= job.budget,
-    )
-    return Restored(np.empty(0), parameters, diagnostics | _account(tried_overlap(job.tiling, trials), job.budget))
+    if led is not None or any(value is None for value in parameters.values()):
+        chosen = restored(region, options, choosing_only=True)
+        parameters, diagnostics = chosen.parameters, chosen.diagnostics
+
+    def trial(part: Region) -> FloatArray:
+        return restored(part, parameters).image
+
+    if led is not None:
+        overlap = {name: value for name, value in led.choice.diagnostics.items() if name in _OF_THE_OVERLAP}
+    else:
+        trials = Trials(plane.source, region, trial, fits=lambda shape: job.footprint(shape) <= job.budget)
+        overlap = _account(tried_overlap(job.tiling, trials), job.budget)
+    return Choice(np.empty(0), parameters, diagnostics | overlap, survey.flaws)
 
 
 def _account(overlap: Overlap, budget: int) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A job as a dask graph, which runs alike on threads and on a cluster."""
 
+import functools
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,11 +14,11 @@ from dask.typing import Key
 
 from napari_deblur import progress
 from napari_deblur.backend import parallel
-from napari_deblur.backend.arrays import AnyArray, FloatArray, Region
+from napari_deblur.backend.arrays import AnyArray, FloatArray
 from napari_deblur.backend.cluster import current_worker
 from napari_deblur.errors import warn
 from napari_deblur.methods.contract import Restored
-from napari_deblur.pipeline import choice
+from napari_deblur.pipeline import choice, survey
 from napari_deblur.pipeline.job import Job
 from napari_deblur.pipeline.memory import admitted
 from napari_deblur.pipeline.result import missing_note
@@ -29,7 +30,7 @@ TileWork: TypeAlias = Callable[[Job, int, Tile, Restored | None], Any]
 
 @dataclass(frozen=True)
 class TileGraph:
-    """Tasks, with the keys of each plane's tiles and of its choice of values if it has one."""
+    """Tasks, with the keys of each plane's tiles and of its choice of values if it is tiled."""
 
     name: str
     tasks: dict[Key, Any]
@@ -46,12 +47,31 @@ def tile_graph(job: Job, work: TileWork) -> TileGraph:
         graph.tasks[key] = Task(key, function, TaskRef(f"job-{token}"), *arguments)
         return key
 
+    @functools.cache
+    def surveyed(number: int) -> TaskRef:
+        found: Any = DataNode(None, survey.Survey())
+        for stage, (look, pool) in enumerate(survey.passes(job, job.planes[number])):
+            parts = [
+                TaskRef(add((f"survey-{token}", number, stage, at), _on_plane, number, look, found, region))
+                for at, region in enumerate(survey.regions(job))
+            ]
+            found = TaskRef(add((f"pool-{token}", number, stage), _on_plane, number, pool, found, List(*parts)))
+        return found
+
+    @functools.cache
+    def led(series: tuple[int, ...]) -> TaskRef | None:
+        if not series:
+            return None
+        return TaskRef(
+            add((f"lead-{token}", series[0]), _on_plane, series[0], choice.lead, List(*map(surveyed, series)))
+        )
+
     for number, plane in enumerate(job.planes):
         chosen = None
-        if plane.psf is not None and not job.tiling.is_whole:
-            regions = enumerate(choice.survey_regions(job, plane))
-            surveys = [add((f"survey-{token}", number, at), _survey, number, region) for at, region in regions]
-            chosen = add((f"choose-{token}", number), _choose, number, List(*map(TaskRef, surveys)))
+        if choice.needs_choice(job, plane):
+            chosen = add(
+                (f"choose-{token}", number), _on_plane, number, choice.choose, surveyed(number), led(plane.series)
+            )
         values = None if chosen is None else TaskRef(chosen)
         keys = []
         for tile in job.tiling:
@@ -59,7 +79,7 @@ def tile_graph(job: Job, work: TileWork) -> TileGraph:
             block: list[Any] = [position.get(axis, at) for axis, at in enumerate(plane.source.index)]
             keys.append(add((graph.name, *block), _run_tile, work, number, tile.position, values))
         graph.tile_keys.append(keys)
-        graph.choice_keys.append(chosen)
+        graph.choice_keys.append(None if job.tiling.is_whole else chosen)
     return graph
 
 
@@ -92,14 +112,9 @@ def _within_budget(job: Job, need: int) -> Iterator[None]:
         yield
 
 
-def _survey(job: Job, number: int, region: Region) -> choice.Survey:
+def _on_plane(job: Job, number: int, step: Callable[..., Any], *arguments: Any) -> Any:
     with _within_budget(job, job.tile_bytes()):
-        return choice.survey(job, job.planes[number], region)
-
-
-def _choose(job: Job, number: int, surveys: list[choice.Survey]) -> Restored:
-    with _within_budget(job, job.tile_bytes()):
-        return choice.choose(job, job.planes[number], surveys)
+        return step(job, job.planes[number], *arguments)
 
 
 def _run_tile(job: Job, work: TileWork, number: int, position: tuple[int, ...], chosen: Restored | None) -> Any:

@@ -1,31 +1,37 @@
 """A restoration, planned but not yet run: its planes, their options and their tiles."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.backend.arrays import AnyArray, Region, float_dtype
+from napari_deblur.backend.arrays import AnyArray, Region, float_dtype, whole_region
 from napari_deblur.backend.cluster import worker_budget
 from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Restored
 from napari_deblur.operators.base import Blur
+from napari_deblur.operators.product import sharpest_psf
 from napari_deblur.operators.support import usual_halo
 from napari_deblur.options import PerPlane
-from napari_deblur.pipeline import tiles
+from napari_deblur.pipeline import tiles, varying
 from napari_deblur.pipeline.axes import Layout, PlaneIndex
 from napari_deblur.pipeline.checks import checked_image
 from napari_deblur.pipeline.flat_field import corrected
 from napari_deblur.pipeline.masks import checked_mask, masked
 from napari_deblur.pipeline.memory import budget_of, size_text
-from napari_deblur.pipeline.plane import checked_options, restore_plane
+from napari_deblur.pipeline.plane import restore_plane
+from napari_deblur.pipeline.psf_reach import warn_if_dwarfing
 from napari_deblur.pipeline.psfs import PASSED_THROUGH, Optics, PsfLike, channel_psfs
+from napari_deblur.pipeline.screening import Flaws, Screen, Screened
+from napari_deblur.pipeline.series import representatives
 from napari_deblur.pipeline.shipping import PluggedIn
 from napari_deblur.pipeline.source import PlaneSource, is_lazy
+from napari_deblur.pipeline.switches import checked_options, is_on
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.operator import blur_of
+from napari_deblur.psf.size import psfs_within
 from napari_deblur.registry import Strategy, lookup
 
 # Under these a cut through the image is a false edge that rings far into the tile.
@@ -44,10 +50,19 @@ class Plane:
     mask: PlaneSource | None = None
     unmasked: PlaneSource | None = None
     """The pixels as they came, if those outside the mask are to be returned so."""
+    series: tuple[int, ...] = ()
+    """For a frame of a time-lapse, the numbers of the planes among which the choices for all are made."""
 
     def blur(self, window: Region) -> Blur:
         assert self.psf is not None
         return blur_of(self.psf, self.source.shape, window)
+
+
+@dataclass(frozen=True)
+class Choice(Restored):
+    """The values chosen for a whole plane, with no pixels."""
+
+    flaws: Flaws = field(default_factory=Flaws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,34 +81,57 @@ class Job:
 
     def tiling_for(self, chosen: Restored | None) -> tiles.Tiling:
         """The tiles of a plane, with the margins that were chosen for it."""
-        return self.tiling if chosen is None else replace(self.tiling, margins=chosen.diagnostics["margins"])
+        if chosen is None or self.tiling.is_whole:
+            return self.tiling
+        return replace(self.tiling, margins=chosen.diagnostics["margins"])
 
     def tile_bytes(self, chosen: Restored | None = None) -> int:
         return self.footprint(self.tiling_for(chosen).window_shape)
+
+    def screen(self, plane: Plane) -> Screen:
+        assert plane.psf is not None
+        psf = sharpest_psf(plane.blur(whole_region(plane.source.shape)))
+        return Screen(plane.source.shape, psf, plane.psf.name == "widefield", self.method, plane.options)
 
     def restore_window(self, plane: Plane, tile: tiles.Tile, window: NDArray[Any], chosen: Restored | None) -> Restored:
         """The core of `tile`, from the pixels of its window and the values `chosen` for the whole plane."""
         if plane.psf is None:
             return Restored(window[tile.kept].astype(self.dtype))
-        options = plane.options if chosen is None else chosen.parameters
-        restored = restore_plane(self.method, window, plane.blur(tile.window), options)
-        picture, parameters, diagnostics = restored.image, restored.parameters, dict(restored.diagnostics)
+        if isinstance(chosen, Choice):
+            flaws, options = chosen.flaws, chosen.parameters
+            screened = self.screen(plane).screened(window, tile.window, flaws)
+        else:
+            (flaws, screened), options = self.screen(plane).whole(window), dict(plane.options)
+            if "saturation" in self.method.options:
+                options["saturation"] = flaws.saturation
+        restored = restore_plane(self.method, screened.measurement, plane.blur(tile.window), options)
+        picture, parameters, diagnostics = restored.image, restored.parameters, restored.diagnostics
         if chosen is not None:
-            picture, parameters = picture[tile.kept], parameters | chosen.parameters
-            diagnostics |= chosen.diagnostics
-        if diagnostics.pop("missing", 0):
-            mask = np.True_ if plane.mask is None else plane.mask[tile.core]
-            counts = {"missing": ~np.isfinite(window[tile.kept]) & mask, "masked": ~mask}
-            diagnostics |= {name: int(np.count_nonzero(where)) for name, where in counts.items() if where.any()}
-            if plane.unmasked is not None and self.method.keeps_shape:
-                picture = np.where(mask, picture, plane.unmasked[tile.core].astype(self.dtype))
-        return Restored(picture, parameters, diagnostics)
+            picture, diagnostics = picture[tile.kept], diagnostics | chosen.diagnostics
+            parameters = parameters | ({} if self.tiling.is_whole else chosen.parameters)
+        mask = None if plane.mask is None else plane.mask[tile.core]
+        if screened.fill is not None:
+            picture = np.where(screened.fill[tile.kept], window[tile.kept].astype(self.dtype), picture)
+        if mask is not None and plane.unmasked is not None and self.method.keeps_shape:
+            picture = np.where(mask, picture, plane.unmasked[tile.core].astype(self.dtype))
+        return Restored(picture, parameters, flaws.added_to(diagnostics) | _counts(screened, window, tile.kept, mask))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "method": (PluggedIn(), self.method.name)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, method=lookup("method", state["method"][1]))
+
+
+def _counts(screened: Screened, window: NDArray[Any], core: Region, mask: NDArray[Any] | None) -> dict[str, int]:
+    found = {"hot_pixels": screened.defects, "saturated_pixels": screened.measurement.saturated}
+    counts = {name: 0 if where is None else int(np.count_nonzero(where[core])) for name, where in found.items()}
+    left_out = {} if screened.fill is None else {"fill_pixels": screened.fill[core]}
+    if screened.has_missing:
+        left_out["missing"] = ~np.isfinite(window[core]) & (True if mask is None else mask)
+    if mask is not None:
+        left_out["masked"] = ~mask
+    return counts | {name: int(np.count_nonzero(where)) for name, where in left_out.items() if where.any()}
 
 
 def plan(
@@ -120,12 +158,15 @@ def plan(
     given = checked_image(image)
     image, mask = corrected(given, flat, dark), None if mask is None else checked_mask(mask, given)
     image = image if mask is None else masked(image, mask)
-    layout, psfs = channel_psfs(image, psf, axes, spacing, optics, psf_background)
+    with psfs_within(budget):
+        layout, psfs = channel_psfs(image, psf, axes, spacing, optics, psf_background)
+    warn_if_dwarfing(psfs, layout.plane_shape)
+    sets = varying.options_for(strategy, psfs, sets)
 
     dtype = float_dtype(image.dtype)
     psf_shape = tuple(map(max, zip(*(each.shape for each in psfs), strict=True)))
     # The window is one more array: it is read or copied.
-    footprint = tiles.Footprint(psf_shape, (strategy.working_arrays + 1) * dtype.itemsize)
+    footprint = tiles.Footprint(psf_shape, (strategy.working_arrays + 1 + varying.extra_arrays(psfs)) * dtype.itemsize)
     wanted = _wanted_tile_shape(tile_shape, layout)
     tiling = _tiling(layout, psfs, wanted, footprint, budget, _obstacle(strategy, sets))
 
@@ -133,6 +174,8 @@ def plan(
     if wanted is not None and wanted != tiling.tile_shape:
         notes.append(f"Tiles of {wanted} would be mostly overlap with this PSF, so {tiling.tile_shape} was used.")
     planes = _planes(image, layout, psfs, sets, axes)
+    if len(sets) == 1 and is_on("link_frames", strategy, sets[0]):
+        planes = _linked(planes, (axes or "").upper().find("T"))
     if mask is not None:
         planes = [_with_mask(plane, given, mask, keep_masked) for plane in planes]
     used = psfs[0] if len(psfs) == 1 else tuple(psfs)
@@ -170,6 +213,17 @@ def _planes(
         Plane(PlaneSource(image, layout, index), psf_of(index), sets[at % len(sets)], layout.label(index, axes))
         for at, index in enumerate(indices)
     ]
+
+
+def _linked(planes: list[Plane], time_axis: int) -> list[Plane]:
+    """Planes that differ only in their time form a series."""
+    series: dict[str, list[int]] = {}
+    for number, plane in enumerate(planes):
+        if time_axis >= 0 and plane.psf is not None:
+            index = plane.source.index
+            series.setdefault(repr(index[:time_axis] + index[time_axis + 1 :]), []).append(number)
+    leaders = {number: representatives(frames) for frames in series.values() if len(frames) > 1 for number in frames}
+    return [replace(plane, series=tuple(leaders.get(number, ()))) for number, plane in enumerate(planes)]
 
 
 def _with_mask(plane: Plane, given: AnyArray, mask: AnyArray, keep_masked: bool) -> Plane:
@@ -217,7 +271,7 @@ def _tiling(
             f"{obstacle}, and a whole plane of {shape} needs about {size_text(footprint(shape))}, over the memory "
             f"budget of {size_text(budget)}. Raise `memory`, crop the image, or use 'auto', which tiles."
         )
-    margins = tuple(map(max, zip(*(usual_halo(each.array) for each in psfs), strict=True)))
+    margins = tuple(map(max, zip(*map(usual_halo, varying.every_kernel(psfs)), strict=True)))
     if wanted is None:
         return tiles.fitted_tiling(shape, margins, footprint, budget)
     tiling = tiles.workable_tiling(shape, wanted, margins)

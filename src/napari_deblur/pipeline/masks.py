@@ -24,7 +24,7 @@ def checked_mask(mask: Any, image: AnyArray) -> AnyArray:
         mask = mask[..., None]
     if not _broadcasts(tuple(mask.shape), shape):
         raise DeblurError(f"The mask has shape {given}, which does not fit an image of shape {shape}.")
-    if not mask.any():
+    if not (any(block.any() for block in mask.blocks.ravel()) if is_lazy(mask) else mask.any()):
         raise DeblurError("The mask is false everywhere, so there is nothing to restore. True marks the data.")
     return library.broadcast_to(mask.astype(bool), shape)
 

@@ -5,25 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.backend.arrays import AnyArray, FloatArray
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Restored
 from napari_deblur.noise.background import estimate_background
+from napari_deblur.noise.measurement import Measurement
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.operators.base import Blur
-from napari_deblur.options import Option
-from napari_deblur.pipeline.checks import clean_plane
 from napari_deblur.registry import Strategy
-
-_BACKGROUND = Option("background", float, None, automatic=True)
-
-
-def checked_options(method: Strategy, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The method's options, validated. Every method takes `background`, declared or not."""
-    if "background" in method.options or "background" not in options:
-        return method.check(options)
-    own = {name: value for name, value in options.items() if name != "background"}
-    return method.check(own) | {"background": _BACKGROUND.check(options["background"])}
 
 
 def _rings(image: FloatArray, picture: FloatArray) -> bool:
@@ -33,17 +22,18 @@ def _rings(image: FloatArray, picture: FloatArray) -> bool:
 
 
 def restore_plane(
-    method: Strategy, plane: AnyArray, blur: Blur, options: Mapping[str, Any], *, choosing_only: bool = False
+    method: Strategy, plane: Measurement, blur: Blur, options: Mapping[str, Any], *, choosing_only: bool = False
 ) -> Restored:
-    """Clean `plane`, run the method and check what comes back. `diagnostics["missing"]` counts the NaNs.
+    """Run the method on a screened plane and check what comes back.
 
     `choosing_only` tells the method that its values are wanted and its picture is not.
     """
-    (image, valid), psf = clean_plane(plane), blur.local_psf()
+    image, psf = plane.data, blur.local_psf()
     own = {name: value for name, value in options.items() if name in method.options}
     offset = None if "background" in method.options else options.get("background")
     levelled = image - offset if offset else image
-    returned = method.run(levelled, psf, options=own, blur=blur, valid=valid, choosing_only=choosing_only)
+    context = {"blur": blur, "valid": plane.mask, "saturated": plane.saturated, "choosing_only": choosing_only}
+    returned = method.run(levelled, psf, options=own, **context)
     restored = returned if isinstance(returned, Restored) else Restored(returned)
 
     picture = np.asarray(restored.image)
@@ -64,6 +54,4 @@ def restore_plane(
             "The result swings far below the image's darkest value, so it is mostly noise or ringing. "
             "Check the PSF, or use 'auto'."
         )
-    if valid is not None:
-        diagnostics["missing"] = int(valid.size - np.count_nonzero(valid))
     return Restored(picture, method.defaults | dict(options) | restored.parameters, diagnostics)

@@ -11,12 +11,20 @@ from napari_deblur.backend.arrays import AnyArray
 from napari_deblur.errors import DeblurError, warn
 from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline import eager
-from napari_deblur.pipeline.job import Job, plan
+from napari_deblur.pipeline.job import Choice, Job, plan
 from napari_deblur.pipeline.psfs import Optics, PsfLike
-from napari_deblur.pipeline.result import Deferred, Result, merged_diagnostics, merged_parameters, missing_note
+from napari_deblur.pipeline.result import (
+    Deferred,
+    Result,
+    merged_diagnostics,
+    merged_parameters,
+    missing_note,
+    pixel_notes,
+)
 from napari_deblur.pipeline.source import is_lazy
+from napari_deblur.pipeline.switches import SWITCHES
 
-_COUNTS = ("missing", "masked")
+_COUNTS = ("missing", "masked", "fill_pixels", "hot_pixels", "saturated_pixels")
 
 
 def restore(
@@ -34,6 +42,10 @@ def restore(
     psf_background: float | None = None,
     mask: AnyArray | None = None,
     keep_masked: bool = False,
+    find_defects: bool = True,
+    find_fill: bool = True,
+    correct_flicker: bool = True,
+    link_frames: bool = True,
     **options: Any,
 ) -> Result:
     """Undo a known blur.
@@ -70,6 +82,14 @@ def restore(
         NaN does, and are filled in from their surroundings.
     keep_masked
         Return the pixels outside `mask` as they came, as suits padding and the gaps in a detector.
+    find_defects
+        Leave out hot and dead pixels, cosmic-ray tracks, and bad rows and columns.
+    find_fill
+        Leave out constant fill, as from deskewing or registration, and return it as it came.
+    correct_flicker
+        Even out the lamp's flicker, and bleaching, from plane to plane of a stack.
+    link_frames
+        Treat all the frames along the axis `T` alike, so that nothing flickers.
     **options
         The method's options. Those left out are worked out from the data.
 
@@ -78,11 +98,12 @@ def restore(
     Result
         The image, with the input's shape and units, and the record of how it was made.
     """
+    switches = zip(SWITCHES, (find_defects, find_fill, correct_flicker, link_frames), strict=True)
     job = plan(
         image,
         psf,
         method,
-        options=options,
+        options=options | {name: value for name, value in switches if value is not True},
         axes=axes,
         spacing=spacing,
         tile_shape=tile_shape,
@@ -106,8 +127,8 @@ def result_of(job: Job, image: AnyArray, reports: Sequence[Sequence[Restored]]) 
     """The result of a finished job, from the reports of the tiles of each plane."""
     labels = [plane.label for plane in job.planes if plane.psf is not None]
     planes = reports[: len(labels)]
-    each = [tiles[0].diagnostics | _summed(tiles) for tiles in planes]
-    missing, masked = (sum(plane.get(name, 0) for plane in each) for name in _COUNTS)
+    each = [_counted(job, tiles) for tiles in planes]
+    missing, masked = (sum(plane.get(name, 0) for plane in each) for name in _COUNTS[:2])
     if missing + masked == len(planes) * math.prod(job.layout.plane_shape):
         raise DeblurError(f"The image has no finite pixel{' in the mask' * bool(masked)}: all are NaN or infinite.")
     warnings = [missing_note(missing)] if missing else []
@@ -125,9 +146,13 @@ def result_of(job: Job, image: AnyArray, reports: Sequence[Sequence[Restored]]) 
     return Result(image, job.psf, job.method.name, parameters, diagnostics)
 
 
-def _summed(tiles: Sequence[Restored]) -> dict[str, int]:
-    counts = {name: sum(tile.diagnostics.get(name, 0) for tile in tiles) for name in _COUNTS}
-    return {name: count for name, count in counts.items() if count}
+def _counted(job: Job, tiles: Sequence[Restored]) -> dict[str, Any]:
+    """A plane's diagnostics, with the pixels that were left out counted over its tiles and named in its notes."""
+    first = tiles[0].flaws.added_to(tiles[0].diagnostics) if isinstance(tiles[0], Choice) else tiles[0].diagnostics
+    counts = {name: total for name in _COUNTS if (total := sum(tile.diagnostics.get(name, 0) for tile in tiles))}
+    notes = [*first.get("notes", []), *pixel_notes(counts, allows_for_clipping="saturation" in job.method.options)]
+    cautions = dict.fromkeys(tile.diagnostics["caution"] for tile in tiles if tile.diagnostics.get("caution"))
+    return first | counts | ({"notes": notes} if notes else {}) | ({"caution": " ".join(cautions)} if cautions else {})
 
 
 def _lazy_result(job: Job) -> Result:

@@ -74,6 +74,17 @@ def missing_note(count: int) -> str:
     return f"{count} NaN or infinite pixels were treated as missing."
 
 
+def pixel_notes(counts: Mapping[str, int], *, allows_for_clipping: bool) -> list[str]:
+    """What became of a plane's fill, defects and saturated pixels."""
+    clipped = "were taken as at least that bright" if allows_for_clipping else "'auto' would allow for that"
+    notes = {
+        "fill_pixels": "of constant fill were left out, and returned as they came (find_fill)",
+        "hot_pixels": "that are hot, dead or on a bad line were left out and filled in (find_defects)",
+        "saturated_pixels": f"are saturated, and {clipped}",
+    }
+    return [f"{counts[name]} pixels {note}." for name, note in notes.items() if counts.get(name)]
+
+
 def merged_parameters(planes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """One value for each name where the planes agree, else the list of their values."""
     names = dict.fromkeys(name for plane in planes for name in plane)

@@ -55,6 +55,18 @@ class Calibration:
     def noise_model(self) -> NoiseKind:
         return "poisson" if self.gain else "gaussian"
 
+    def exposed(self, contrast: float, noise: float, darkest: float) -> "Calibration":
+        """That of the same scene with its contrast and its noise multiplied by these, and that `darkest` level."""
+        clarity, sigma = contrast / noise, self.noise * noise
+        return dataclasses.replace(
+            self,
+            noise=sigma,
+            offset=min(self.offset, darkest - _LEAST_VARIANCE * sigma**2 / self.gain) if self.gain else 0.0,
+            scene=[power * clarity**2 for power in self.scene],
+            penalty=dataclasses.replace(self.penalty, weight=self.penalty.weight / clarity**2),
+            detail=[magnitude * clarity for magnitude in self.detail],
+        )
+
     def describe_noise(self) -> str:
         kind = (
             f"Photon noise of gain {self.gain:.3g}"

@@ -31,6 +31,7 @@ def auto(
     calibration: dict[str, Any] | None = None,
     blur: Blur,
     valid: BoolArray | None = None,
+    saturated: BoolArray | None = None,
 ) -> Restored:
     """Measures the noise, tries several priors on the image and blends those that suit it. Start here.
 
@@ -58,6 +59,7 @@ def auto(
             image,
             blur,
             valid,
+            saturated,
             noise=noise,
             noise_model=noise_model,
             background=background,
