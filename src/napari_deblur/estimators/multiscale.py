@@ -47,7 +47,7 @@ def _coarse_to_fine(region: FloatArray, kernel: FloatArray, size: int, levels: i
             else:
                 kernel = fit_kernel(region, kernel, noise, rounds)
         kernel = centred(kernel * ndimage.binary_dilation(_main_islands(kernel, _FAINT), np.ones((3, 3), bool)))
-    return _without_halo(_without_scene_softness(kernel))
+    return without_halo(_without_scene_softness(kernel))
 
 
 def _shrunk(image: FloatArray, scale: float) -> FloatArray:
@@ -84,7 +84,7 @@ def _without_scene_softness(kernel: FloatArray) -> FloatArray:
     return ndimage.gaussian_filter(thinned, _SPECKLE_SIGMA)
 
 
-def _without_halo(kernel: FloatArray) -> FloatArray:
+def without_halo(kernel: FloatArray) -> FloatArray:
     """The faint glow around the trace comes from the scene's texture, and restoring with it would ring."""
     nearby = ndimage.gaussian_filter(kernel, 0.8)
     faded = kernel * np.clip(nearby / min(_HALO * nearby.max(), _HEAVIEST_HALO) - 0.5, 0, 1)

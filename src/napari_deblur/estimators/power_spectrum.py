@@ -26,6 +26,7 @@ _NOISE_FLOOR = 1e-3
 _LOWEST_CYCLES = 2.5
 _PIVOT_FREQUENCY = 0.08
 _DIFFERENCE_STEP = 0.02
+_RINGS = (0.04, 0.1, 0.18, 0.27, 0.37, 0.48, 0.6, 0.71)
 _ODD_SCENE = 6e-3
 _FEW_FREQUENCIES = 40
 # What a photograph's cost exceeds that of pure chance by is under this. Bars and grids exceed it several times.
@@ -35,7 +36,7 @@ _PATTERN_COST = 0.12
 _FREE = (0.0, 0.0)
 _SLOPE = (-2.5, 2e-3)
 _SOFTNESS = (0.25, 0.02)  # the variance, in px², of the blur that a sharp picture has
-_DIRECTION, _SECTOR = (0.0, 2e-3), (0.0, 2e-4)
+_DIRECTION, _LOOSE = (0.0, 2e-3), (0.0, 2e-4)
 _NOISE_COLOUR = (0.0, 0.02)
 
 
@@ -52,8 +53,8 @@ class Fit:
 class PowerSpectrum:
     """Welch's estimate of the spectrum of `image`, from segments up to `side` pixels across.
 
-    With `sectors` the scene of a plane has a level of its own in that many directions, so that its straight lines
-    lend no credit to a streak along them.
+    With `sectors` the scene of a plane has a level of its own in that many directions and in a few rings, and
+    the noise any colour. Straight lines and a soft lens then lend no credit to a kernel: only its ripples count.
     """
 
     def __init__(self, image: FloatArray, side: int, spacing: Sequence[float] | None = None, sectors: int = 0) -> None:
@@ -80,8 +81,8 @@ class PowerSpectrum:
         self._scene_terms = _scene_terms(frequencies, spacing, sectors)
         self._noise_terms = np.array([np.ones_like(self._radius), -4 * self._radius**2])
 
-        directions = [_SECTOR if sectors else _DIRECTION] * (len(self._scene_terms) - 3)
-        priors = [_FREE, _SLOPE, _SOFTNESS, *directions, _FREE, _NOISE_COLOUR]
+        others = [_LOOSE if sectors else _DIRECTION] * (len(self._scene_terms) - 3)
+        priors = [_FREE, _SLOPE, _SOFTNESS, *others, _FREE, _LOOSE if sectors else _NOISE_COLOUR]
         self._prior_mean, self._prior_weight = np.transpose(priors)
 
     def mtf2(self, kernel: FloatArray) -> FloatArray:
@@ -251,6 +252,7 @@ def _scene_terms(frequencies: FloatArray, spacing: Sequence[float] | None, secto
     if sectors:
         places = np.arctan2(*physical) / np.pi * sectors - np.arange(sectors)[:, None]
         terms += list(np.maximum(1 - np.abs((places + 1) % sectors - 1), 0))
+        terms += [np.interp(radius, _RINGS, ring) for ring in np.eye(len(_RINGS))]
     elif len(frequencies) > 1:
         angle = np.arctan2(physical[-2], physical[-1])
         lateral = np.hypot(physical[-2], physical[-1]) / radius

@@ -19,10 +19,10 @@ _USUAL_SIZE = 31
 _REGION_SIDE = 360
 _KERNELS_A_SIDE = 8
 _SEGMENT = 96
-_NEGLIGIBLE = 0.01  # as a share of the kernel's peak
-# In nats a frequency: what sharper edges are worth, and the gain over no blur that earns a confidence of 63%.
+# In nats a frequency: what sharper edges are worth, and the gains over no blur that are more than chance and that
+# earn a confidence of 63%.
 _SPREAD_COST = 0.05
-_FAIR_EVIDENCE = 0.02
+_LEAST_RIPPLE, _FAIR_EVIDENCE = 0.003, 0.02
 
 
 @register("estimator", "sparse-gradient")
@@ -44,14 +44,16 @@ def sparse_gradient(image: FloatArray, *, max_size: MaxSize = None) -> Psf:
     side = max(_REGION_SIDE, _KERNELS_A_SIDE * (max_size or _USUAL_SIZE))
     region = studied_region(image, {2: side**2}, stacks=False)
     size = size_limit(region, max_size, _USUAL_SIZE)
-    spectrum, verifier = PowerSpectrum(region, max(_SEGMENT, 2 * size + 2), sectors=SECTORS), Verifier(region)
-    kernel = _best_kernel(region, size, spectrum, verifier)
+    verifier = Verifier(region)
+    kernel, has_ripples = _best_kernel(region, size, verifier)
+    kernel = _trimmed(kernel)
 
+    spectrum = PowerSpectrum(region, max(128, 2 * size + 2))
     fit, unblurred = spectrum.fit_fixed(kernel), spectrum.fit_fixed(identity(2))
     evidence, looks_sharp = unblurred.cost - fit.cost, spectrum.agreement(identity(2), unblurred)
     if is_slight(kernel) or (evidence < 0 and looks_sharp > 0.6):
         return no_blur(2, looks_sharp, {"max_size": size})
-    if not verifier.accepts(kernel, strict=spectrum.is_regular(unblurred) or evidence < _FAIR_EVIDENCE / 4):
+    if not verifier.accepts(kernel, strict=spectrum.is_regular(fit) or not has_ripples):
         return no_blur(2, looks_sharp, {"max_size": size}, refuted=True)
 
     confidence = 1 - math.exp(-max(evidence, 0) / _FAIR_EVIDENCE)
@@ -62,24 +64,28 @@ def sparse_gradient(image: FloatArray, *, max_size: MaxSize = None) -> Psf:
     return blind_psf(kernel, summary, confidence, {"max_size": size}, diagnostics)
 
 
-def _best_kernel(region: FloatArray, size: int, spectrum: PowerSpectrum, verifier: Verifier) -> FloatArray:
-    """The edges' kernel, or where the spectrum knows a better, what the edges make of that and its mirror image."""
+def _best_kernel(region: FloatArray, size: int, verifier: Verifier) -> tuple[FloatArray, bool]:
+    """The edges' kernel as the spectrum's ripples correct it, and whether there are such ripples.
+
+    Where the spectrum alone finds a better kernel, the edges choose between that and its mirror image.
+    """
+    spectrum = PowerSpectrum(region, max(_SEGMENT, 2 * size + 2), sectors=SECTORS)
     with progress.stage(0, 0.45):
-        fits = [spectral_fit.refined(spectrum, multiscale.from_nothing(region, size))]
+        from_edges = multiscale.from_nothing(region, size)
+        fits = [spectral_fit.refined(spectrum, from_edges)]
     with progress.stage(0.45, 0.6):
         rival = spectral_fit.rival(region, fits[0].kernel)
-    if rival is None:
-        return _tidied(fits[0].kernel)
-    for guess, span in ((rival, (0.6, 0.8)), (rival[::-1, ::-1], (0.8, 1.0))):
-        with progress.stage(*span):
-            fits.append(spectral_fit.refined(spectrum, multiscale.from_guess(region, guess)))
-    return _tidied(
-        min(fits, key=lambda fit: fit.cost + _SPREAD_COST * verifier.trial.outcome(fit.kernel).spread).kernel
-    )
+    if rival is not None:
+        for guess, span in ((rival, (0.6, 0.8)), (rival[::-1, ::-1], (0.8, 1.0))):
+            with progress.stage(*span):
+                fits.append(spectral_fit.refined(spectrum, multiscale.from_guess(region, guess)))
+        fits.sort(key=lambda fit: fit.cost + _SPREAD_COST * verifier.trial.outcome(fit.kernel).spread)
+    kernel = multiscale.without_halo(fits[0].kernel)
+    has_ripples = spectrum.fit_fixed(identity(2)).cost - spectrum.fit_fixed(kernel).cost > _LEAST_RIPPLE
+    return kernel if has_ripples else from_edges, has_ripples
 
 
-def _tidied(kernel: FloatArray) -> FloatArray:
-    """`kernel` about its centre of mass, less what is negligible and its empty border."""
-    kernel = multiscale.centred(kernel * (kernel > _NEGLIGIBLE * kernel.max()))
+def _trimmed(kernel: FloatArray) -> FloatArray:
+    """`kernel` less its empty border, about the same centre."""
     cuts = [min(lit.min(), side - 1 - lit.max()) for lit, side in zip(np.nonzero(kernel), kernel.shape, strict=True)]
     return kernel[tuple(slice(cut, side - cut) for cut, side in zip(cuts, kernel.shape, strict=True))]

@@ -14,7 +14,7 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.estimators.multiscale import centred
 from napari_deblur.estimators.power_spectrum import SECTORS, PowerSpectrum
 
-_TRACE_SIGMA = 0.6  # px
+_TRACE_SIGMA = 0.5  # px
 # Weights, in nats a frequency, of the sum of the kernel's square roots and of its distance from a given kernel.
 _SPARSITY, _LOYALTY = 3e-3, 0.01
 _FAINTEST = 3e-4
@@ -44,7 +44,7 @@ def rival(region: FloatArray, kernel: FloatArray) -> FloatArray | None:
         )
         # Wide spots first, among which there are fewer wrong optima.
         rough = refined(
-            spectrum, centred(cloud), steps=_SEARCH_STEPS, sigma=1.5 * _TRACE_SIGMA, sparsity=_SPARSITY / 3, loyalty=0
+            spectrum, centred(cloud), steps=_SEARCH_STEPS, sigma=2 * _TRACE_SIGMA, sparsity=_SPARSITY / 3, loyalty=0
         )
         fits.append(refined(spectrum, centred(rough.kernel), steps=_SEARCH_STEPS, loyalty=0))
     best = min(fits, key=lambda fit: fit.cost)
