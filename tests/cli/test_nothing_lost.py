@@ -142,3 +142,21 @@ def test_a_name_and_a_recipe_in_a_windows_code_page(command):
     Path("r.json").write_bytes(json.dumps(recipe, ensure_ascii=False).encode("cp1252"))
     assert command("restore *.tif --recipe r.json -o o.zarr").status == 0
     assert zarr.open_group("o.zarr").attrs["ome"]["multiscales"][0]["name"] == "10µm"
+
+
+def test_a_switch_reaches_the_run_its_record_and_another_method(command):
+    pixels = np.random.default_rng(0).poisson(200, (48, 48)).astype(np.uint16)
+    pixels[20, 20] = 30_000
+    tifffile.imwrite("a.tif", pixels)
+    command(f"restore a.tif {WIENER} -o on.tif")
+    command(f"restore a.tif {WIENER} --no-find-defects -o off.tif")
+    command("restore a.tif --recipe off.tif -m tikhonov -o again.tif")
+    assert tifffile.imread("on.tif").max() < 300 < tifffile.imread("off.tif").max()
+    assert io.read("again.tif")[0].record["parameters"]["find_defects"] is False
+
+
+def test_a_psf_that_cannot_fit_is_refused_and_one_that_dwarfs_its_image_is_warned_of(command, plane):
+    assert "4001 x 4001 needs" in command("restore a.tif --psf disk:radius=2000 -m wiener --memory 30MB").err
+    assert "dwarfs an image of 12 x 14" in command("restore a.tif --psf gaussian:sigma=12 -m wiener").err
+    np.save("narrow.npy", np.pad(nd.make_psf("gaussian:sigma=1"), 40))
+    assert "dwarfs" not in command("restore a.tif --psf narrow.npy -m wiener --overwrite").err

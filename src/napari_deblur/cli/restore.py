@@ -11,12 +11,13 @@ import typer
 from napari_deblur import io
 from napari_deblur.cli import arguments, terminal
 from napari_deblur.cli.batch import run_batch
-from napari_deblur.cli.strategy_flags import chosen_strategy
+from napari_deblur.cli.strategy_flags import chosen_strategy, flag_of
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.formats import ZARR_MARKERS, install_hint
 from napari_deblur.io.units import known
 from napari_deblur.pipeline.job import option_sets
 from napari_deblur.pipeline.memory import budget_of
+from napari_deblur.pipeline.switches import SWITCHES
 from napari_deblur.registry import lookup
 from napari_deblur.workflows import recipe as recipes
 from napari_deblur.workflows.batch import Batch
@@ -34,6 +35,10 @@ _MAIN, _FRAMES, _OUTPUT, _LARGE = "Options", "Corrections", "Output", "Large ima
 
 def _switch(flags: str, text: str) -> Any:
     return typer.Option(flags, help=text, rich_help_panel=_FRAMES, show_default=False)
+
+
+def _screening(name: str) -> Any:
+    return _switch(f"{flag_of(name)}/{flag_of('no_' + name)}", f"{SWITCHES[name].description} On by default.")
 
 
 def restore(
@@ -93,6 +98,10 @@ def restore(
     keep_masked: Annotated[
         bool | None, _switch("--keep-masked/--fill-masked", "Return masked pixels as they came, or fill them in.")
     ] = None,
+    find_defects: Annotated[bool | None, _screening("find_defects")] = None,
+    find_fill: Annotated[bool | None, _screening("find_fill")] = None,
+    correct_flicker: Annotated[bool | None, _screening("correct_flicker")] = None,
+    link_frames: Annotated[bool | None, _screening("link_frames")] = None,
     psf_background: Annotated[
         float | None, _option(_FRAMES, "NUMBER", "The camera offset on a measured PSF. By default it is estimated.")
     ] = None,
@@ -137,7 +146,13 @@ def restore(
             "keep_masked": keep_masked,
             "psf_background": psf_background,
         }
-        settings = _with_method(replace(base, **known(typed)), method, options)
+        switches = {
+            "find_defects": find_defects,
+            "find_fill": find_fill,
+            "correct_flicker": correct_flicker,
+            "link_frames": link_frames,
+        }
+        settings = _with_method(replace(base, **known(typed)), method, {**options, **known(switches)})
         batch = Batch(settings, scene=scene, overwrite=overwrite, dtype=dtype, zarr_version=zarr_version)
         items = items_of(inputs, output, format, settings.files(), slices=slices, dataset=dataset) if inputs else []
     if save_recipe is not None:
@@ -149,9 +164,10 @@ def restore(
 
 
 def _with_method(recipe: recipes.Recipe, method: str | None, options: Mapping[str, Any]) -> recipes.Recipe:
-    """Another method starts afresh: the values of one do not suit the next."""
+    """Another method starts afresh: the values of one do not suit the next. The switches are about the data."""
     name, typed = chosen_strategy(method or recipe.method, options)
-    parameters = {**(recipe.parameters if name == recipe.method else {}), **typed}
+    kept = {option: value for option, value in recipe.parameters.items() if name == recipe.method or option in SWITCHES}
+    parameters = kept | typed
     checked = option_sets(lookup("method", name), parameters)[0]
     return replace(recipe, method=name, parameters=parameters | {option: checked[option] for option in typed})
 

@@ -16,6 +16,7 @@ from napari_deblur.io.reading import read
 from napari_deblur.pipeline.psfs import BLIND
 from napari_deblur.pipeline.result import Result
 from napari_deblur.pipeline.source import is_lazy
+from napari_deblur.pipeline.switches import SWITCHES
 from napari_deblur.registry import lookup
 from napari_deblur.workflows import recipe_sources as sources
 from napari_deblur.workflows.recipe_format import FORMAT, content_of, validated, versioned
@@ -135,7 +136,7 @@ def _each(psf: Any) -> list[Any]:
 
 def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     """What an output carries: `recipe` with every value that was chosen, which makes `result` again."""
-    options = {*lookup("method", result.method).options, "background"}
+    options = {*lookup("method", result.method).options, "background", *SWITCHES}
     used, planes = _each(result.psf), result.diagnostics.get("planes", [result.diagnostics])
     estimated = any(isinstance(source, str) and source.partition(":")[0] == BLIND for source in _each(recipe.psf))
     exact = replace(

@@ -21,7 +21,7 @@ from napari_deblur.io.json_values import plain
 from napari_deblur.io.zarr_draft import Draft, drafting
 from napari_deblur.methods.contract import Restored
 from napari_deblur.pipeline import graph
-from napari_deblur.pipeline.job import Job
+from napari_deblur.pipeline.job import Choice, Job
 from napari_deblur.pipeline.restore import result_of
 from napari_deblur.pipeline.result import Result
 from napari_deblur.pipeline.tiles import Tile
@@ -69,7 +69,8 @@ class _TileWriter:
     def __call__(self, job: Job, number: int, tile: Tile, chosen: Restored | None) -> dict[str, Any]:
         plane, name = job.planes[number], "-".join(map(str, (number, *tile.position)))
         window = plane.source[tile.window]
-        values = json.dumps(plain(chosen and chosen.parameters))
+        flaws = chosen.flaws.added_to({}) if isinstance(chosen, Choice) else None
+        values = json.dumps(plain([chosen and chosen.parameters, flaws]))
         made_from = zlib.crc32(np.ascontiguousarray(window).data, zlib.crc32(values.encode()))
         if (note := self.draft.note(name)).get("made_from") == made_from:
             return note
