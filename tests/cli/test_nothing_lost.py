@@ -151,7 +151,7 @@ def test_a_switch_reaches_the_run_its_record_and_another_method(command):
     command(f"restore a.tif {WIENER} -o on.tif")
     command(f"restore a.tif {WIENER} --no-find-defects -o off.tif")
     command("restore a.tif --recipe off.tif -m tikhonov -o again.tif")
-    assert tifffile.imread("on.tif").max() < 300 < tifffile.imread("off.tif").max()
+    assert tifffile.imread("on.tif").mean() < 205 < tifffile.imread("off.tif").mean()  # the hot pixel adds 13
     assert io.read("again.tif")[0].record["parameters"]["find_defects"] is False
 
 
