@@ -42,6 +42,14 @@ def periodogram(image: FloatArray, psf: FloatArray) -> Periodogram:
     return Periodogram(means[0], means[1], means[2], count[used].astype(float))
 
 
+def lowest_power(plane: FloatArray) -> float:
+    """The level of the lowest part of a plane's spectrum, between any peaks. No white noise can be more."""
+    power = fourier.power(_tapered_spectrum(plane, [_taper(size) for size in plane.shape]))
+    parts = [part for rows in np.array_split(power, 8) for part in np.array_split(rows, 4, axis=1)]
+    # The median of exponential values is ln 2 of their mean. The least of so many is two standard errors low.
+    return min(float(np.median(part)) for part in parts) / math.log(2) * (1 + 4 / math.sqrt(parts[-1].size))
+
+
 def _taper(size: int) -> FloatArray:
     """A Tukey window with unit mean square."""
     from_edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5

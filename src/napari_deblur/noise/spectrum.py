@@ -19,6 +19,7 @@ from napari_deblur.backend.arrays import FloatArray, is_volume
 from napari_deblur.backend.blas import one_blas_thread
 from napari_deblur.noise.periodogram import Periodogram, periodogram
 from napari_deblur.noise.quiet import quiet_noise
+from napari_deblur.noise.texture import noise_among_texture
 from napari_deblur.operators.penalty import Penalty
 
 KNOTS = np.array([0.02, 0.05, 0.1, 0.2, 0.33, 0.5, 0.75, 1.1, 1.6, 2.3, 3.5])
@@ -43,6 +44,7 @@ _COLOUR_LIMITS = (0.4, 2.0)
 _VOLUME_COLOUR_LIMITS = (0.75, 1.1)
 # A first coloured fit that does no better than this leaves nothing for a second to find.
 _PROMISING = 0.95
+_MILD = 0.04
 _OUTLASTING = 10
 _MOST_CORRELATED = 0.6
 _WHITE_SHARE = 0.25
@@ -140,12 +142,21 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
         refit = _Fit(pools, unit, tabulated(quiet, pools.radius) / unit, longest)
         scene = unit * refit.terms(refit.solve(refit.start()).x, KNOTS, _basis(KNOTS))[0]
         white, correlated, psf_error = quiet.min(), quiet - quiet.min(), 0 * quiet
+    elif noise is None and not correlated.any() and _is_mild(pools):
+        if found := noise_among_texture(image, math.sqrt(pools.mtf2.min())):
+            return fit_spectrum(image, psf, math.sqrt(found))
     correlated = correlated * min(1.0, _MOST_CORRELATED * _share_that_fits(correlated, pools))
     # Under the scene, the correlated noise is only extrapolated. Letting it fade to nothing would have every
     # ripple at high frequencies restored as detail, so a share of it is taken as white.
     white = max(float(white), _WHITE_SHARE * float(correlated[0]))
     coloured = (1 - _WHITE_SHARE) * correlated + psf_error
     return SpectralModel(pools, scene, white, coloured, _VOLUME_ORDERS if is_volume(image.shape) else _ORDERS)
+
+
+def _is_mild(pools: Periodogram) -> bool:
+    """Whether the blur passes the highest frequencies so well that their power could be the scene's as the noise's."""
+    high = pools.mtf2[pools.radius > 1]
+    return bool(high.size and high.min() > _MILD * high.max())
 
 
 def _was_taken_for_scene(quiet: FloatArray, fitted: FloatArray, pools: Periodogram) -> bool:

@@ -6,6 +6,8 @@ from napari_deblur import progress
 from napari_deblur.backend import fourier
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.backend.parallel import kernel, split
+from napari_deblur.operators.product import ProductConvolution
+from napari_deblur.operators.product_inverse import filtered_back
 from napari_deblur.solvers.patches.bases import band_variances, cosines
 from napari_deblur.solvers.problem import Problem
 
@@ -22,9 +24,12 @@ def refined(problem: Problem, scene: FloatArray, strength: float) -> FloatArray:
     """Put back what `scene` leaves unexplained, noise included, and drop each block's small coefficients."""
     progress.checkpoint()
     blur, noise, grid = problem.blur, problem.measurement.noise, scene.shape
-    model = blur.forward(scene)
-    step = problem.otf.conj() / (fourier.power(problem.otf) + _DAMPING / strength * problem.noise_to_scene)
-    correction = fourier.inverse(fourier.forward(problem.data - model, grid) * step, grid)
+    model, damping = blur.forward(scene), _DAMPING / strength
+    step = problem.otf.conj() / (fourier.power(problem.otf) + damping * problem.noise_to_scene)
+    if isinstance(blur, ProductConvolution):  # no one filter serves the whole field
+        correction = filtered_back(blur, problem.data - model, lambda at: damping * problem.noise_to_scene_at(at))
+    else:
+        correction = fourier.inverse(fourier.forward(problem.data - model, grid) * step, grid)
     noisy: FloatArray = scene + np.roll(correction, [span.start for span in blur.field_of_view], (0, 1))
     spectrum = fourier.power(step) * (noise.white + problem.coloured_noise)
     variances = _THRESHOLD / strength**0.5 * band_variances(_BASIS, spectrum, grid)

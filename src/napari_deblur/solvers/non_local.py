@@ -86,7 +86,7 @@ class _Step:
         calibration, laplacian = problem.calibration, fourier.laplacian(_GRID, np.float32)
         mtf2 = fourier.power(fourier.otf_of(problem.blur.local_psf(), _GRID, np.float32))
         noise = calibration.white + tabulated(np.array(calibration.coloured), np.sqrt(laplacian))
-        ratio = noise / tabulated(np.array(calibration.scene), np.sqrt(laplacian, dtype=np.float64))
+        ratio = problem.noise_to_scene_at(laplacian.astype(np.float64))
         # P has only three terms, so it is fitted where it matters: where the noise rivals the scene.
         rivalry = np.sqrt(mtf2 * ratio) / (mtf2 + ratio) + 1e-12
         typical = np.exp(np.average(np.log(ratio), weights=rivalry**2))

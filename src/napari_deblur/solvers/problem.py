@@ -92,14 +92,18 @@ class Problem:
 
     @cached_property
     def coloured_noise(self) -> FloatArray:
-        return self._spectrum(self.calibration.coloured)
+        return tabulated(np.array(self.calibration.coloured), np.sqrt(self._laplacian()))
 
     @cached_property
     def noise_to_scene(self) -> FloatArray:
-        return (self.calibration.white + self.coloured_noise) / self._spectrum(self.calibration.scene)
+        return self.noise_to_scene_at(self._laplacian())
 
-    def _spectrum(self, values: list[float]) -> FloatArray:
-        return tabulated(np.array(values), np.sqrt(fourier.laplacian(self.blur.input_shape, np.float32)))
+    def noise_to_scene_at(self, laplacian: FloatArray) -> FloatArray:
+        radius, known = np.sqrt(laplacian), self.calibration
+        return (known.white + tabulated(np.array(known.coloured), radius)) / tabulated(np.array(known.scene), radius)
+
+    def _laplacian(self) -> FloatArray:
+        return fourier.laplacian(self.blur.input_shape, np.float32)
 
     def _within_rim(self) -> BoolArray | None:
         if not self._rim:
