@@ -5,6 +5,9 @@ contributions:
     - id: napari-deblur.deblur
       title: Deblur
       python_name: napari_deblur.widgets.deblur:DeblurWidget
+    - id: napari-deblur.batch
+      title: Batch
+      python_name: napari_deblur.widgets.batch:BatchWidget
     - id: napari-deblur.blind
       title: Blind Deblur
       python_name: napari_deblur.widgets.blind:BlindWidget
@@ -56,6 +59,15 @@ contributions:
     - id: napari-deblur.write_channels
       title: Save as the channels of an OME-TIFF
       python_name: napari_deblur.plugin.writer:write_channels
+    - id: napari-deblur.write_zarr
+      title: Save as OME-Zarr
+      python_name: napari_deblur.plugin.writer:write_zarr
+    - id: napari-deblur.write_zarr_channels
+      title: Save as the channels of an OME-Zarr
+      python_name: napari_deblur.plugin.writer:write_zarr_channels
+    - id: napari-deblur.write_png
+      title: Save as PNG
+      python_name: napari_deblur.plugin.writer:write_png
     - id: napari-deblur.sample_fluorescence
       title: Cell, a widefield stack
       python_name: napari_deblur.plugin.samples:fluorescence_layers
@@ -78,12 +90,18 @@ contributions:
     - command: napari-deblur.read
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.btf", "*.lsm", "*.stk", "*.dcm", "*.dicom", "*.ima", "*.czi", "*.nd2", "*.lif", "*.dv",
-         "*.r3d", "*.edf", "*.cbf", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.mat", "*.npy", "*.zarr", "*.txt",
-         "*.csv", "*.tsv",
-         # DICOM files often have no extension, or end in a number. These patterns match no other extension.
-         "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]", "*[!.][!.][!.][!.][!.][!.]",
-         "*.[0-9]", "*.[0-9][0-9]", "*[0-9][0-9][0-9]"]
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.ome", "*.dcm", "*.dicom", "*.ima", "*.czi", "*.nd2",
+         "*.lif", "*.dv", "*.r3d", "*.ims", "*.edf", "*.cbf", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.mat", "*.npy",
+         "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.nii", "*.nii.gz", "*.zarr",
+         # DICOM files often end in a number, or have no extension: a pattern for each length of such a name.
+         "*.[0-9]", "*.[0-9][0-9]", "*[0-9][0-9][0-9]",
+         "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]",
+         "[!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.][!.]"]
   writers:
     - command: napari-deblur.write_image
       display_name: OME-TIFF
@@ -93,6 +111,18 @@ contributions:
       display_name: OME-TIFF, layers as channels
       layer_types: ["image{2,64}"]
       filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-deblur.write_zarr
+      display_name: OME-Zarr
+      layer_types: ["image"]
+      filename_extensions: [".ome.zarr"]
+    - command: napari-deblur.write_zarr_channels
+      display_name: OME-Zarr, layers as channels
+      layer_types: ["image{2,64}"]
+      filename_extensions: [".ome.zarr"]
+    - command: napari-deblur.write_png
+      display_name: PNG
+      layer_types: ["image"]
+      filename_extensions: [".png"]
   sample_data:
     - command: napari-deblur.sample_fluorescence
       key: fluorescence
@@ -115,10 +145,12 @@ contributions:
   widgets:
     - command: napari-deblur.deblur
       display_name: Deblur
-    - command: napari-deblur.blind
-      display_name: Blind Deblur
+    - command: napari-deblur.batch
+      display_name: Batch
     - command: napari-deblur.make_psf
       display_name: Make PSF
+    - command: napari-deblur.blind
+      display_name: Blind Deblur
     - command: napari-deblur.compare
       display_name: Compare
     - command: napari-deblur.simulate

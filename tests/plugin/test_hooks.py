@@ -37,8 +37,8 @@ def test_channels_open_as_layers_and_save_as_one_file(viewer, tmp_path):
 
     viewer.layers.save(str(tmp_path / "both.ome.tif"), plugin="napari-deblur")
     (both,) = io.read(tmp_path / "both.ome.tif")
-    assert_array_equal(both.array, STACK.swapaxes(0, 1))
-    assert (both.axes, both.spacing, both.optics) == ("CZYX", stored.spacing, optics)
+    assert_array_equal(both.array, STACK)
+    assert (both.axes, both.spacing, both.optics) == ("ZCYX", stored.spacing, optics)
 
 
 @pytest.mark.parametrize("name", ["a.dcm", "A.IMA", "scan", "IM000001", "1.2.840.7", "radiograph"])

@@ -14,7 +14,7 @@ import napari_deblur as nd
 from napari_deblur.plugin.contrast import matching_limits
 from napari_deblur.plugin.layer_image import layer_image
 from napari_deblur.plugin.roles import likely_image, likely_psf
-from napari_deblur.plugin.stores import suggested_store
+from napari_deblur.plugin.saving import ZARR, suggested_path
 
 KERNEL = np.outer([1, 2, 1], [1, 3, 2]) / 24
 FIXED = {"regularization": 0.01}
@@ -88,7 +88,7 @@ def test_what_naparis_reader_drops_is_looked_up_in_the_file(tmp_path):
     (layer,) = ViewerModel().open(tmp_path / "a.ome.tif", plugin="napari")
     image = layer_image(layer)
     assert (image.axes, image.spacing) == ("ZCYX", pytest.approx({"Z": 0.3, "Y": 0.1, "X": 0.1}))
-    assert suggested_store(layer).parent == tmp_path
+    assert suggested_path(layer, ZARR).parent == tmp_path
 
 
 def test_a_multiscale_layer_is_restored_at_full_resolution():
@@ -139,3 +139,11 @@ def test_images_are_paired_with_their_own_psf():
     assert likely_psf(layers["b"], everything) is layers["kernel"]
     assert likely_image(everything, layers["kernel"]) is layers["b"]
     assert likely_image(everything, layers["darkfield cells"]) is layers["darkfield cells"]
+
+
+def test_the_plane_in_focus_does_not_burn_out():
+    hazy = 100 + 1000 * (scene(21, 64, 64) > 0.5) * np.linspace(0.9, 1, 64)
+    sharp = np.where(np.arange(21)[:, None, None] == 10, hazy * (1 + scene(64, 64)), hazy / 2)
+    _, high = matching_limits((100, 1100), hazy, sharp)
+    assert np.mean(sharp[10][hazy[10] > 500] > high) < 0.015
+    assert high <= sharp.max()

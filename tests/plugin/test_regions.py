@@ -46,12 +46,16 @@ def test_a_capped_region_is_within_its_budget_and_its_image(shape, budget):
     assert math.prod(shape) > budget or region == whole(shape)
 
 
-def test_an_excerpt_keeps_the_focus_of_a_deep_psf_and_the_psf_of_its_channel():
-    deep = [nd.make_psf("gaussian", sigma=(z, 2, 2)) for z in (1, 1.5)]
-    deep = [nd.Psf(np.pad(psf.array, [(20, 20), (15, 15), (15, 15)])) for psf in deep]
+def test_an_excerpt_goes_through_the_stack_with_the_whole_psf_of_its_channel():
+    deep = [nd.make_psf("gaussian", sigma=(z, 5, 5)) for z in (1, 4)]
     source = Source.of(ViewerModel().add_image(np.zeros((2, 40, 64, 64)), axis_labels=tuple("czyx")))
-    excerpt = Excerpt.of(source, Recipe(deep), deep, np.s_[1:2, 0:1, 10:30, 40:64])
-    assert (excerpt.core, excerpt.window) == (np.s_[1:2, 0:7, 10:30, 40:64], np.s_[1:2, 0:23, 2:38, 24:64])
-    (psf,) = excerpt.psfs
-    assert psf.array.size < deep[1].array.size / 20
-    assert psf.array[tuple(size // 2 for size in psf.shape)] == pytest.approx(deep[1].array.max(), rel=0.06)
+    excerpt = Excerpt.of(source, Recipe(deep), deep, np.s_[1:2, 0:1, 20:30, 40:64])
+    assert (excerpt.core, excerpt.window) == (np.s_[1:2, 0:40, 20:30, 40:64], np.s_[1:2, 0:40, 8:42, 16:64])
+    assert excerpt.psfs == (deep[1],)
+
+
+def test_an_excerpt_has_the_psf_of_its_place_in_the_field():
+    field = nd.VaryingPsf([nd.make_psf("gaussian", sigma=sigma) for sigma in (1, 2)], [(0, 0), (0, 199)])
+    source = Source.of(ViewerModel().add_image(np.zeros((64, 200))))
+    excerpt = Excerpt.of(source, Recipe(field), [field], np.s_[20:30, 150:170])
+    np.testing.assert_allclose(excerpt.psfs[0].at((5, 0)).array, field.at((5, excerpt.window[1].start)).array)

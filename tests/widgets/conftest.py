@@ -10,15 +10,16 @@ from scipy import ndimage
 
 import napari_deblur as nd
 from napari_deblur import progress
+from napari_deblur.plugin import presets
 
-PATIENCE_MS = 90_000
+PATIENCE_MS = 60_000
 
 
 @pytest.fixture(scope="session")
 def make_viewer(qapp):
     def make():
         viewer = napari.Viewer()
-        viewer.window.resize(1000, 700)
+        viewer.window.resize(1366, 740)
         return viewer
 
     return make
@@ -37,6 +38,11 @@ def viewer(shared_viewer, qtbot):
     yield shared_viewer
     shared_viewer.window.remove_dock_widget("all")
     shared_viewer.layers.clear()
+
+
+@pytest.fixture(autouse=True)
+def own_presets(tmp_path, monkeypatch):
+    monkeypatch.setattr(presets, "presets_path", lambda: tmp_path / "settings" / "microscopes.json")
 
 
 @pytest.fixture
@@ -81,6 +87,17 @@ def pair(viewer, sharp):
     noisy = ndimage.convolve(sharp, psf) + np.random.default_rng(1).normal(0, 2, sharp.shape).astype(np.float32)
     grid = {"scale": (0.5, 0.5), "units": "um"}
     return viewer.add_image(noisy, name="blobs", **grid), viewer.add_image(psf, name="blobs PSF", **grid)
+
+
+@pytest.fixture
+def opened(viewer, tmp_path):
+    """Writes an image and opens it with the plugin's reader. Gives its layers."""
+
+    def write_and_open(image, name="cells"):
+        nd.io.write(tmp_path / f"{name}.ome.tif", image)
+        return viewer.open(tmp_path / f"{name}.ome.tif", plugin="napari-deblur")
+
+    return write_and_open
 
 
 @pytest.fixture

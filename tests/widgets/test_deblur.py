@@ -9,10 +9,8 @@ from scipy import ndimage
 
 import napari_deblur as nd
 from napari_deblur import registry
-from napari_deblur.io.image_data import ImageData
 from napari_deblur.io.recipe import load_recipe
 from napari_deblur.io.restoring import restore_data
-from napari_deblur.plugin.layer_data import to_layer_data
 from napari_deblur.plugin.layer_image import layer_image
 
 PLUG_IN = '''
@@ -70,35 +68,12 @@ def test_automatic_values_are_shown_and_can_be_overridden(viewer, pair, dock, fi
     assert widget.status.text == "Regularization must be a finite number, not 'much'."
 
 
-def test_optics_come_from_the_file_channel_by_channel(viewer, dock, finish, until):
-    optics = tuple({"na": 1.2, "wavelength": nm, "immersion_index": 1.333} for nm in (460.0, 600.0))
-    pixels = np.random.default_rng(0).poisson(100, (2, 6, 32, 32))
-    image = ImageData(pixels, "CZYX", {"Z": 0.2, "Y": 0.08, "X": 0.08}, "cell", ("blue", "red"), optics)
-    for pixels, attributes, _ in to_layer_data(image):
-        viewer.add_image(pixels, **attributes)
-    widget = dock("Deblur")
-    widget.psf_fold.set_open()
-    assert widget.psf.strategy.name == "widefield"
-    assert [hint(widget.psf.form, name) for name in ("wavelength", "z_step")] == ["file: 600", "file: 0.2"]
-    widget.image.value = viewer.layers["cell blue"]
-    assert hint(widget.psf.form, "wavelength") == "file: 460"
-    until(lambda: "FWHM" in widget.details.view.caption.text())
-    assert all(picture.isVisible() for picture in widget.details.view.pictures.values())
-
-    widget.method.set_method("wiener", {"regularization": 0.1})
-    widget.psf.by_plane.setChecked(True)
-    assert finish(widget.bar) != "error", widget.status.text
-    (used,) = record(viewer.layers[-1])["report"]["psfs"]
-    assert (used["parameters"]["wavelength"], len(used["shape"])) == (460, 2)
-    assert not viewer.layers["cell blue"].visible  # it would add to its result
-
-
 def test_what_the_file_lacks_is_asked_for_by_name(viewer, dock, finish):
     viewer.add_image(np.ones((6, 32, 32)))
     widget = dock("Deblur")
     widget.psf.set_text("widefield:na=1.2", {})
     assert finish(widget.bar) == "error"
-    assert widget.status.text == "Please fill in: Wavelength (nm), Pixel size (µm), Z step (µm)."
+    assert widget.status.text == "Please fill in: Emission (nm), Pixel size (µm), Z step (µm)."
     assert widget.psf_fold.is_open
 
 
@@ -107,8 +82,8 @@ def test_flat_and_dark_layers_are_used_and_polarity_is_kept(viewer, pair, dock, 
     image.colormap = "gray_r"
     flat, dark = 500 + 50 * np.random.default_rng(2).random(image.data.shape), np.full(image.data.shape, 20.0)
     widget = dock("Deblur")
-    widget.frames["flat"].value = viewer.add_image(flat, name="flat")
-    widget.frames["dark"].value = viewer.add_image(dark, name="dark")
+    widget.corrections.frames["flat"].value = viewer.add_image(flat, name="flat")
+    widget.corrections.frames["dark"].value = viewer.add_image(dark, name="dark")
     widget.method.set_method("wiener", {"regularization": 0.1})
     finish(widget.bar)
     even = (image.data - dark) / (flat - dark) * np.mean(flat - dark)
@@ -139,7 +114,7 @@ def test_diagnostics_plot_the_choice_and_the_spectra_and_add_the_residual(viewer
 def test_the_copied_lines_repeat_the_run(viewer, pair, dock, finish, model):
     pair[0].name = 'it\'s "odd"\\'
     widget = dock("Deblur")
-    widget.frames["dark"].value = viewer.add_image(np.full(pair[0].data.shape, 3.0), name="dark")
+    widget.corrections.frames["dark"].value = viewer.add_image(np.full(pair[0].data.shape, 3.0), name="dark")
     widget.psf.box.value = pair[1]
     if model:
         widget.psf.set_text(model, {})
@@ -151,10 +126,10 @@ def test_the_copied_lines_repeat_the_run(viewer, pair, dock, finish, model):
     np.testing.assert_array_equal(viewer.layers[-1].data, viewer.layers[-2].data)
 
 
-@pytest.mark.parametrize("model", [None, "gaussian:sigma=1,2"])
+@pytest.mark.parametrize("model", [None, "gaussian:sigma=1/2"])
 def test_a_recipe_repeats_the_run_in_a_batch_and_in_a_new_widget(viewer, pair, dock, finish, tmp_path, model):
     widget = dock("Deblur")
-    widget.frames["dark"].value = viewer.add_image(np.full(pair[0].data.shape, 3.0), name="dark")
+    widget.corrections.frames["dark"].value = viewer.add_image(np.full(pair[0].data.shape, 3.0), name="dark")
     if model:
         widget.psf.set_text(model, {})
     widget.method.set_method("wiener", {"strength": 0.7, "order": 2})

@@ -34,3 +34,13 @@ def test_a_widget_fits_the_dock_and_explains_every_control(viewer, pair, dock, q
     controls = {c for kind in (QAbstractButton, QComboBox, QLineEdit, QSlider) for c in widget.findChildren(kind)}
     assert len(controls) > 5
     assert [control for control in controls - in_tables if not has_tooltip(control, widget)] == []
+
+
+def test_the_widgets_share_their_place_as_tabs_and_long_names_keep_their_ends(viewer, pair, dock, qtbot):
+    pair[0].name = "a very long name " * 20 + "position 17"
+    deblur, make_psf = dock("Deblur"), dock("Make PSF")
+    qtbot.wait(50)
+    assert deblur.parent().parent().tabifiedDockWidgets(deblur.parent()) == [make_psf.parent()]
+    assert make_psf.height() > 0.7 * viewer.window.geometry()[3]
+    assert make_psf.image.shown_text().startswith("a very")
+    assert make_psf.image.shown_text().endswith("position 17")

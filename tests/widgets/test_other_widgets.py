@@ -94,3 +94,32 @@ def test_simulate_then_compare_against_the_sharp_layer(viewer, sharp, dock, fini
     widget.close_button.click()
     assert not viewer.canvas.grid.enabled
     assert [(layer, layer.visible) for layer in viewer.layers] == [(scene, True), (psf, False), (blurred, True)]
+
+
+def test_beads_on_a_grid_are_marked_shown_as_a_mosaic_saved_and_chosen(viewer, dock, finish, tmp_path):
+    places = [(y, x) for y in (30, 90) for x in (30, 90)]
+    y, x = np.mgrid[:120, :120]
+    spots = sum(np.exp(-((y - a) ** 2 + (x - b) ** 2) / (2 * (1 + b / 90) ** 2)) for a, b in places)
+    image = viewer.add_image(np.random.default_rng(0).poisson(100 + 2e4 * spots), name="beads")
+    widget = dock("Make PSF")
+    widget.psf.set_text("blind:method=beads", {})
+    assert finish(widget.bar) == "caution"
+    assert "no voxel size" in widget.status.text
+    viewer.layers.remove("beads PSF")
+    widget.psf.voxel.controls["pixel_size"].value = "100 nm"
+    widget.psf.form.set_values({"grid": "2, 2", "diameter": "0,1"})
+    assert finish(widget.bar) != "error", widget.status.text
+    np.testing.assert_allclose(sorted(viewer.layers["beads beads used"].data.round().tolist()), places)
+    widget.saving.save(tmp_path / "field")
+    saved = nd.io.read_psf(tmp_path / "field.ome.tif")
+    assert (len(saved.psfs), saved.spacing) == (4, (0.1, 0.1))
+    np.testing.assert_allclose(viewer.layers["beads PSF"].data, saved.mosaic(), atol=1e-6)
+
+    viewer.layers.remove("beads PSF")
+    (reopened,) = viewer.open(tmp_path / "field.ome.tif", plugin="napari-deblur")
+    viewer.layers.selection.active = image
+    deblur = dock("Deblur")
+    deblur.psf.box.pick(reopened)
+    deblur.method.box.setCurrentText("wiener")
+    assert finish(deblur.bar) != "error", deblur.status.text
+    np.testing.assert_allclose(viewer.layers[-1].data, nd.restore(image.data, saved, "wiener").image, rtol=1e-3, atol=1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_deblur as nd
-from napari_deblur.widgets.preview_layer import LAYER_NAME
+from napari_deblur.widgets.preview import LAYER_NAME
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def test_what_a_method_measured_is_reused_at_another_strength(pair, dock, shown)
     assert given == [None, {"order": 1}, None]
 
 
-def test_a_drawn_rectangle_on_a_stack_is_previewed_around_the_current_plane(viewer, held, dock, shown, qtbot):
+def test_a_drawn_rectangle_on_a_stack_is_previewed_through_its_depth(viewer, held, dock, shown, qtbot):
     held.release.set()
     stack = viewer.add_image(np.random.default_rng(0).random((2, 30, 40, 50)), scale=(1, 2, 0.5, 0.5))
     viewer.dims.current_step = (1, 12, 0, 0)
@@ -94,15 +94,15 @@ def test_a_drawn_rectangle_on_a_stack_is_previewed_around_the_current_plane(view
         widget.preview.switch.setChecked(True)
         shapes.add_rectangles([[10, 20], [29, 44]])
     layer = viewer.layers[LAYER_NAME]
-    np.testing.assert_array_equal(layer.data, stack.data[1:, 9:16, 10:30, 20:45] + 1)
-    np.testing.assert_array_equal(layer.translate, (1, 18, 5, 10))
+    np.testing.assert_array_equal(layer.data, stack.data[1:, :, 10:30, 20:45] + 1)
+    np.testing.assert_array_equal(layer.translate, (1, 0, 5, 10))
     assert (viewer.layers[-1], viewer.layers.selection.active, shapes.mode) == (shapes, shapes, "add_rectangle")
 
     with qtbot.assertNotEmitted(widget.preview.runner.busy_changed, wait=300):
-        viewer.dims.set_current_step(1, 14)
-    with shown(widget):
         viewer.dims.set_current_step(1, 25)
-    assert layer.translate[1] == 2 * 22
+    with shown(widget):
+        viewer.dims.set_current_step(0, 0)
+    assert layer.translate[0] == 0
 
     viewer.window.remove_dock_widget(widget)
     assert LAYER_NAME not in viewer.layers

@@ -73,7 +73,8 @@ def test_warnings_and_cautions_reach_the_status_line(pair, dock, finish):
     widget = dock("Deblur")
     widget.method.box.setCurrentText("doubtful")
     assert finish(widget.bar) == "caution"
-    assert all(words in widget.status.text for words in ("Did nothing.", "Do not trust it.", "was assumed."))
+    assert all(words in widget.status.text for words in ("Do not trust it.", "was assumed."))
+    assert "Did nothing." in widget.diagnostics.notes.text()
 
 
 def test_deleting_the_layers_during_a_run_does_no_harm(viewer, pair, held, running, until):

@@ -47,7 +47,7 @@ def compare(excerpt: Excerpt, recipes: Mapping[str, Recipe], reference: Referenc
     scores = _scores(reference, corner, blurred, None)
     trials = [Trial("input", shown.layer_data([blurred], "input", "comparison", **look), None, scores)]
     for done, (name, recipe) in enumerate(recipes.items()):
-        with progress.stage(done / len(recipes), (done + 1) / len(recipes)):
+        with progress.stage(done / len(recipes), (done + 1) / len(recipes), f"Trying {name}"):
             started = time.perf_counter()
             try:
                 made = excerpt.restored(recipe)

@@ -1,4 +1,4 @@
-"""What is in an image layer: pixels with their axes, spacing and optics, or a PSF."""
+"""What is in an image layer: pixels with their axes, spacing and optics."""
 
 import functools
 from collections.abc import Sequence
@@ -8,10 +8,8 @@ from typing import Any
 
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.io.psf_files import psf_of
 from napari_deblur.io.reading import read
 from napari_deblur.plugin.layer_data import METADATA_KEY, from_layer_data
-from napari_deblur.psf.kernel import Psf
 
 # Of the formats that napari's own reader opens, only these can hold a voxel size or optics.
 _DESCRIBED_SUFFIXES = (".tif", ".tiff", ".zarr")
@@ -45,7 +43,11 @@ def _completed(image: ImageData, stored: ImageData, stored_shape: Sequence[int])
     if len(axes) != len(image.axes):
         axes = image.axes
     spacing = {letter: step for letter, step in (image.spacing or stored.spacing).items() if letter in axes}
-    return replace(image, axes=axes, spacing=spacing, optics=stored.optics, channel_names=stored.channel_names)
+    image = replace(image, axes=axes, spacing=spacing, optics=stored.optics, channel_names=stored.channel_names)
+    unshown = {
+        name: getattr(image, name) or getattr(stored, name) for name in ("origin", "time_step", "channel_colors")
+    }
+    return replace(image, **unshown)
 
 
 def _without_ones(shape: Sequence[int]) -> list[int]:
@@ -59,14 +61,3 @@ def _described_scenes(path: Path, modified: int) -> list[tuple[tuple[int, ...], 
         return [(scene.array.shape, replace(scene, array=None, levels=())) for scene in read(path, lazy=True)]
     except DeblurError:
         return []
-
-
-def layer_psfs(layer: Any) -> tuple[Psf, ...]:
-    """The PSF in `layer`, or one for each of its channels."""
-    try:
-        psfs = [psf_of(channel) for channel in layer_image(layer).channels()]
-    except DeblurError as error:
-        raise DeblurError(f"Cannot use {layer.name!r} as a PSF. {error}") from error
-    # Under its maker's name, a PSF is not searched for a camera offset as a measured one is.
-    maker = notes_of(layer).get("maker")
-    return tuple(Psf(psf.array, psf.spacing, name=maker) if maker else psf for psf in psfs)

@@ -1,5 +1,6 @@
 """`restore_layer`: from napari layers to a restored layer."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from napari_deblur.backend.arrays import SPATIAL_AXES
 from napari_deblur.plugin.layer_data import LayerData
-from napari_deblur.plugin.layer_image import layer_image, layer_psfs
+from napari_deblur.plugin.layer_image import layer_image
+from napari_deblur.plugin.masks import marked_pixels
+from napari_deblur.plugin.psf_layers import layer_psfs
 from napari_deblur.plugin.restoration import restored, restored_to_store
 from napari_deblur.plugin.source import Source
 from napari_deblur.psf.kernel import checked_spacing
@@ -32,7 +35,9 @@ def restore_layer(
         Write the result into this OME-Zarr store, and return a layer that reads from it. Without it, a lazy
         layer gives a lazy one that is restored as it is looked at.
     **options
-        The method's options, and those of `restore`. `flat` and `dark` may be layers.
+        The method's options, and those of `restore`. `flat` and `dark` may be layers, and `spacing` a dict by axis
+        letter. `mask` may be a labels or shapes layer that marks what to restore, and `leave_out` one that marks
+        what not to. The rest then comes back as it came.
 
     Returns
     -------
@@ -41,9 +46,20 @@ def restore_layer(
         every parameter, given or chosen.
     """
     source, memory = Source.of(image_layer), options.pop("memory", None)
-    recipe = recipe_for(source, psf_layer, method, options)
+    recipe = recipe_for(source, psf_layer, method, with_mask(image_layer, options))
     done = restored(source, recipe, memory) if store is None else restored_to_store(source, recipe, store, memory)
     return make_layer(done.layer_data())
+
+
+def with_mask(image_layer: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`restore_layer`'s options with one array as `mask`, in place of that and `leave_out`."""
+    rest = dict(options)
+    masks = {name: rest.pop(name, None) for name in ("mask", "leave_out")}
+    kept, left_out = (marked_pixels(each, image_layer) if _is_layer(each) else each for each in masks.values())
+    if left_out is not None:
+        kept = np.logical_and(True if kept is None else kept, np.logical_not(left_out))
+    is_drawn = left_out is not None or _is_layer(masks["mask"])
+    return rest if kept is None else {"keep_masked": is_drawn} | rest | {"mask": kept}
 
 
 def recipe_for(source: Source, psf: Any, method: str, options: dict[str, Any]) -> Recipe:
@@ -51,7 +67,8 @@ def recipe_for(source: Source, psf: Any, method: str, options: dict[str, Any]) -
     parameters = dict(options)
     axes, spacing, optics = (parameters.pop(name, None) for name in ("axes", "spacing", "optics"))
     frames = {name: parameters.pop(name, None) for name in ("flat", "dark")}
-    layout = {name: parameters.pop(name, None) for name in ("psf_background", "tile_shape")}
+    layout = {name: parameters.pop(name, None) for name in ("psf_background", "tile_shape", "mask")}
+    keep_masked = bool(parameters.pop("keep_masked", False))
     return Recipe(
         _psfs(psf),
         method,
@@ -59,6 +76,7 @@ def recipe_for(source: Source, psf: Any, method: str, options: dict[str, Any]) -
         optics=(optics,) if isinstance(optics, dict) else tuple(optics or ()),
         spacing=_by_letter(spacing, source.described_by(Recipe(psf, axes=axes)).image.axes),
         axes=axes,
+        keep_masked=keep_masked,
         **{name: layer_image(frame).array if _is_layer(frame) else frame for name, frame in frames.items()},
         **layout,
     )
@@ -82,8 +100,11 @@ def _by_letter(spacing: Any, axes: str) -> dict[str, float]:
     """`restore`'s spacing, which is for every axis or for the last spatial ones."""
     if spacing is None:
         return {}
+    if isinstance(spacing, Mapping):
+        steps = checked_spacing(list(spacing.values()), len(spacing)) or ()
+        return {letter.upper(): step for letter, step in zip(spacing, steps, strict=True)}
     spatial = [letter for letter in axes if letter in SPATIAL_AXES]
-    steps = list(np.ravel(spacing)) if np.ndim(spacing) else [spacing] * len(spatial)
+    steps = tuple(np.ravel(spacing)) if np.ndim(spacing) else (spacing,) * len(spatial)
     letters = axes if len(steps) == len(axes) else spatial[-len(steps) :]
     by_letter = dict(zip(letters, checked_spacing(steps, len(letters)) or (), strict=True))
     return {letter: step for letter, step in by_letter.items() if letter in spatial}
@@ -94,6 +115,7 @@ def make_layer(layer_data: LayerData) -> Any:
     from napari.layers import Layer
 
     layer = Layer.create(*layer_data)
-    low, high = layer.contrast_limits
-    layer.contrast_limits_range = (low - (high - low) / 2, high + (high - low))
+    if layer_data[2] == "image":
+        low, high = layer.contrast_limits
+        layer.contrast_limits_range = (low - (high - low) / 2, high + (high - low))
     return layer

@@ -17,9 +17,10 @@ def layer_shape(layer: Any) -> Shape:
     return tuple(int(size) for size in layer.data.shape[: layer.ndim])
 
 
-def _pixel_positions(layer: Any, points: ArrayLike, units: Sequence[Any] | None) -> FloatArray:
+def pixel_positions(layer: Any, points: ArrayLike, units: Sequence[Any] | None) -> FloatArray:
     """World positions given in `units`, as positions in the layer's pixels."""
     world = np.array(points, dtype=float)[:, -layer.ndim :]
+    world = np.pad(world, [(0, 0), (layer.ndim - world.shape[1], 0)])
     for axis, (given, own) in enumerate(zip(reversed(units or ()), reversed(layer.units), strict=False), start=1):
         if given.dimensionality == own.dimensionality:
             world[:, -axis] *= (1.0 * given).to(own).magnitude
@@ -33,7 +34,7 @@ def shown_axes(viewer: Any, layer: Any) -> list[int]:
 
 def _bounded(viewer: Any, layer: Any, corners: FloatArray, axes: Sequence[int]) -> Region | None:
     """The pixels between `corners` along `axes` and at the sliders along the rest, or None if there are none."""
-    (sliders,) = _pixel_positions(layer, [viewer.dims.point], viewer.layers.units)
+    (sliders,) = pixel_positions(layer, [viewer.dims.point], viewer.layers.units)
     region = []
     for axis, size in enumerate(layer_shape(layer)):
         if axis in axes:
@@ -54,7 +55,7 @@ def visible_region(viewer: Any, layer: Any) -> Region:
         half = np.array(viewer.canvas.viewbox_size(viewer.layers)) / (2 * camera.zoom)
         points = np.tile(np.array(viewer.dims.point, dtype=float), (4, 1))
         points[:, shown] = camera.center[-2:] + half * list(itertools.product((-1, 1), repeat=2))
-        corners = _pixel_positions(layer, points, viewer.layers.units)
+        corners = pixel_positions(layer, points, viewer.layers.units)
     else:
         corners = np.array([[0] * layer.ndim, layer_shape(layer)], dtype=float)
     region = _bounded(viewer, layer, corners, shown_axes(viewer, layer))
@@ -67,7 +68,7 @@ def drawn_region(viewer: Any, layer: Any, shapes: Any) -> Region:
     """The box around the shape drawn last, one thick along the sliders."""
     if not shapes.data:
         raise DeblurError(f"Draw a rectangle in the layer {shapes.name!r}.")
-    corners = _pixel_positions(layer, [shapes.data_to_world(corner) for corner in shapes.data[-1]], shapes.units)
+    corners = pixel_positions(layer, [shapes.data_to_world(corner) for corner in shapes.data[-1]], shapes.units)
     spanned = [axis for axis in range(layer.ndim) if np.ptp(corners[:, axis]) > 1e-6]
     region = _bounded(viewer, layer, corners, spanned)
     if region is None or len(spanned) < 2:
@@ -118,7 +119,7 @@ def offset_in(layer: Any, other: Any) -> Shape:
     """Where the first pixel of `layer` lies among the pixels of `other`, which must be on the same grid."""
     if layer.ndim == other.ndim and layer.rgb == other.rgb:
         steps = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)])
-        positions = _pixel_positions(other, [layer.data_to_world(step) for step in steps], layer.units)
+        positions = pixel_positions(other, [layer.data_to_world(step) for step in steps], layer.units)
         offset = np.round(positions[0])
         if np.allclose(positions, steps + offset, atol=1e-3, rtol=0):
             return tuple(map(int, offset))

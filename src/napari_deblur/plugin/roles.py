@@ -23,13 +23,28 @@ def likely_image(layers: Sequence[Any], active: Any) -> Any:
     return min(layers, key=lambda layer: (ranks.get(role_of(layer), 2), layer is not active), default=None)
 
 
+def own_psf(image: Any, layers: Sequence[Any]) -> Any:
+    """The first PSF layer that was made for `image` or is named after it, else None."""
+    names = {image.name, notes_of(image).get("channel", {}).get("image", image.name)}
+    for layer in _psf_layers(image, layers):
+        named, owner = _PSF_NAME.fullmatch(layer.name), notes_of(layer).get("source")
+        if owner == str(image.unique_id) or (owner is None and named and named[1] in names):
+            return layer
+    return None
+
+
 def likely_psf(image: Any, layers: Sequence[Any]) -> Any:
-    """The first PSF layer named after `image`, else the first that belongs to no other image, else None."""
+    """The image's own PSF layer, else the first that belongs to no other image, open or closed, else None."""
     names = {layer.name for layer in layers}
-    owners = {
-        layer: match[1] if (match := _PSF_NAME.fullmatch(layer.name)) else None
-        for layer in layers
-        if role_of(layer) == "psf" and layer is not image and layer.ndim <= image.ndim
-    }
-    own = [layer for layer, owner in owners.items() if owner == image.name]
-    return next(iter(own or [layer for layer, owner in owners.items() if owner not in names]), None)
+
+    def is_free(layer: Any) -> bool:
+        named = _PSF_NAME.fullmatch(layer.name)
+        is_made = "source" in notes_of(layer) or layer.source.sample is not None
+        return not (is_made or (named and named[1] in names))
+
+    own = own_psf(image, layers)
+    return next(filter(is_free, _psf_layers(image, layers)), None) if own is None else own
+
+
+def _psf_layers(image: Any, layers: Sequence[Any]) -> list[Any]:
+    return [layer for layer in layers if role_of(layer) == "psf" and layer is not image and layer.ndim <= image.ndim]

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -11,15 +11,18 @@ from napari_deblur.backend.arrays import AnyArray, Region, Shape
 from napari_deblur.io.image_data import ImageData
 from napari_deblur.pipeline.axes import layout_of
 from napari_deblur.pipeline.source import is_lazy
-from napari_deblur.plugin.layer_data import METADATA_KEY, LayerData
-from napari_deblur.plugin.layer_image import layer_image
+from napari_deblur.plugin.layer_data import METADATA_KEY, LayerData, notes_for
+from napari_deblur.plugin.layer_image import layer_image, notes_of
+from napari_deblur.plugin.optics import stated_in
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.varying import VaryingPsf
 from napari_deblur.workflows.recipe import Recipe
 from napari_deblur.workflows.restoring import as_described
 
 T = TypeVar("T")
 
-_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_PER_AXIS = ("scale", "translate", "units", "axis_labels")
+_PLACEMENT = (*_PER_AXIS, "rotate", "shear", "affine")
 _LOOK = (
     *("rgb", "contrast_limits", "gamma", "opacity", "blending", "projection_mode"),
     *("interpolation2d", "interpolation3d", "rendering", "attenuation"),
@@ -32,11 +35,20 @@ class Source:
 
     image: ImageData
     attributes: dict[str, Any]
+    inherited: dict[str, Any] = field(default_factory=dict)
+    """The notes that layers made from this one carry: its identity, its place among channels and its pixel type."""
+    has_true_axes: bool = False
+    """Whether results keep these axes, whatever a recipe calls them in order to restore plane by plane."""
 
     @classmethod
     def of(cls, layer: Any) -> Self:
         image, state = layer_image(layer), layer.as_layer_data_tuple()[1]
-        return cls(image, {name: copy.copy(state[name]) for name in _PLACEMENT + _LOOK} | {"colormap": layer.colormap})
+        attributes = {name: copy.copy(state[name]) for name in _PLACEMENT + _LOOK} | {"colormap": layer.colormap}
+        kept = {name: value for name, value in notes_of(layer).items() if name in ("channel", "dtype")}
+        return cls(image, attributes, {"source": str(layer.unique_id), "dtype": image.array.dtype.name} | kept)
+
+    def with_axes(self, axes: str) -> Self:
+        return replace(self.described_by(Recipe(None, axes=axes)), has_true_axes=True)
 
     @property
     def shape(self) -> Shape:
@@ -52,16 +64,44 @@ class Source:
         """With the axes, spacing and optics that `recipe` overrides."""
         return replace(self, image=as_described(self.image, recipe))
 
+    def as_restored(self, recipe: Recipe) -> Self:
+        """As the result of `recipe` is to be described: also with the optics and voxel size in a model's text."""
+        image = as_described(self.image, replace(recipe, axes=None) if self.has_true_axes else recipe)
+        optics, spacing = stated_in(recipe.psf)
+        return replace(self, image=as_described(image, Recipe(None, optics=(optics,) * bool(optics), spacing=spacing)))
+
     def blurred_axes(self, psf: Psf) -> tuple[int, ...]:
         return layout_of(tuple(self.image.array.shape), self.image.axes, psf.ndim).blurred
+
+    def psf_of_crop(self, psf: Psf, corner: Sequence[int]) -> Psf:
+        """`psf` for the part of this image that starts at `corner`. Only one that varies is another."""
+        return psf.shifted([corner[axis] for axis in self.blurred_axes(psf)]) if isinstance(psf, VaryingPsf) else psf
 
     def holding(self, array: AnyArray) -> Self:
         return replace(self, image=replace(self.image, array=array, levels=()))
 
     def cropped(self, region: Region) -> Self:
         """The part in `region`, in its place. A zarr array is read by this."""
-        part = replace(self, image=replace(self.image, optics=self.channels_in(region, self.image.optics)))
-        return part.holding(self.image.array[region]).shifted([side.start for side in region])
+        image = replace(
+            self.image,
+            optics=self.channels_in(region, self.image.optics),
+            channel_names=self.channels_in(region, self.image.channel_names),
+            mask=cropped_mask(self.image.mask, region, tuple(self.image.array.shape)),
+        )
+        return replace(self, image=image).holding(image.array[region]).shifted([side.start for side in region])
+
+    def channel(self, index: int) -> Self:
+        """One step along the channel axis, without that axis. With no such axis, all of this."""
+        if "C" not in self.image.axes:
+            return self
+        kept = [axis for axis in range(len(self.shape)) if axis != self.image.axes.index("C")]
+        placed = {name: [self.attributes[name][axis] for axis in kept] for name in _PER_AXIS}
+        unturned = {"rotate": None, "shear": None, "affine": None}
+        return replace(self, image=self.image.channels()[index], attributes=self.attributes | placed | unturned)
+
+    def psfs_in(self, region: Region, psfs: Sequence[Psf]) -> tuple[Psf, ...]:
+        """Those of this image's `psfs` that the part in `region` needs, as it needs them."""
+        return tuple(self.psf_of_crop(psf, [part.start for part in region]) for psf in self.channels_in(region, psfs))
 
     def channels_in(self, region: Region, items: Sequence[T]) -> tuple[T, ...]:
         """Of `items`, which are one for all channels or one for each, those that `region` needs."""
@@ -80,44 +120,12 @@ class Source:
         self, levels: Sequence[AnyArray], name: str, role: str, record: Any = None, **look: Any
     ) -> LayerData:
         """A layer on this one's pixels that looks like it. `levels` is an array and any coarser copies."""
-        notes = {
-            "role": role,
-            "axes": self.image.axes,
-            "spacing": dict(self.image.spacing),
-            "optics": [dict(optics) for optics in self.image.optics],
-            "channel_names": list(self.image.channel_names),
-            "inverted": self.image.inverted,
-            "record": record,
-        }
+        image = replace(self.image, record=record, flat=None, dark=None)
+        notes = notes_for(image, self.attributes) | self.inherited | {"role": role}
         attributes = self.attributes | {"name": name, "multiscale": len(levels) > 1, "metadata": {METADATA_KEY: notes}}
         return list(levels) if len(levels) > 1 else levels[0], attributes | look, "image"
 
-    def psf_layer_data(self, psfs: Sequence[Psf]) -> list[LayerData]:
-        """A layer for each PSF, on this one's grid: at its top left, with the focus at its middle plane."""
-        layers = []
-        for channel, psf in enumerate(psfs, start=1):
-            weights = np.atleast_2d(np.array(psf.array))
-            axes = self.blurred_axes(Psf(weights))
-            depths = [self.shape[axis] // 2 - size // 2 for axis, size in zip(axes, weights.shape, strict=True)]
-            offset = [depths[0] if len(axes) == 3 and axis == axes[0] else 0 for axis in range(len(self.shape))]
-            placed = self.shifted(offset).attributes
-            attributes = {
-                **{name: [placed[name][axis] for axis in axes] for name in ("scale", "translate", "units")},
-                "axis_labels": [placed["axis_labels"][axis] for axis in axes],
-                "name": f"{self.image.name} PSF" + (f" {channel}" if len(psfs) > 1 else ""),
-                "rgb": False,
-                "colormap": "magma",
-                "gamma": 0.6,
-                "contrast_limits": (0, float(weights.max())),
-                "metadata": {METADATA_KEY: {"role": "psf", "maker": psf.name, "parameters": dict(psf.parameters)}},
-            }
-            layers.append((weights, attributes, "image"))
-        return layers
 
-    def frame_layer_data(self, frame: AnyArray, name: str) -> LayerData:
-        """A layer for a flat or dark frame, on this one's last axes."""
-        rgb = self.attributes["rgb"] and frame.shape[-1] == self.image.array.shape[-1]
-        placed = {key: list(self.attributes[key])[rgb - frame.ndim :] for key in ("scale", "translate", "units")}
-        fits = len(placed["scale"]) == frame.ndim - rgb
-        notes = {"name": name, "rgb": rgb, "metadata": {METADATA_KEY: {"role": "frame"}}}
-        return frame, notes | (placed if fits else {}), "image"
+def cropped_mask(mask: AnyArray | None, region: Region, shape: Shape) -> AnyArray | None:
+    """The part in `region` of a mask that broadcasts to `shape`."""
+    return None if mask is None else np.broadcast_to(mask, shape)[region]

@@ -16,9 +16,10 @@ from napari_deblur.plugin.regions import offset_in, whole
 from napari_deblur.plugin.source import Source
 from napari_deblur.registry import available, lookup
 from napari_deblur.widgets.grid import Grid
-from napari_deblur.widgets.layer_box import OptionalLayerBox, RegionBox
+from napari_deblur.widgets.layer_box import OptionalLayerBox
 from napari_deblur.widgets.layout import Fold, button, labelled, tooltip
 from napari_deblur.widgets.panel import Panel
+from napari_deblur.widgets.region_box import RegionBox
 from napari_deblur.workflows.recipe import Recipe
 
 _FIRST_CHOICE = ("auto", "wiener", "richardson-lucy")
@@ -87,6 +88,8 @@ def _item(text: str, tip: str) -> QTableWidgetItem:
 class CompareWidget(Panel):
     """Runs several methods or boundaries on a region, and shows them side by side with a table."""
 
+    all_channels = False
+
     def __init__(self, napari_viewer: Any) -> None:
         tip = "Restore the region in each ticked way, and show the results in a grid."
         super().__init__(napari_viewer, ("layer", "estimator", "psf"), "Compare", tip)
@@ -116,15 +119,16 @@ class CompareWidget(Panel):
 
     def start(self) -> None:
         self.clear()
-        (source, recipe), memo = self.job(), self.details.memo
+        (task,), memo = self.job().tasks, self.details.memo
+        source, recipe = task.source.described_by(task.recipe), task.recipe
         region, recipes = self.region.region(), self._recipes(recipe)
         truth = self.reference.value
         reference = None if truth is None else Reference(Source.of(truth), offset_in(self.image.value, truth))
 
         def work() -> list[Trial]:
-            with progress.stage(0, 0.1):
+            with progress.stage(0, 0.1, "Preparing the PSF"):
                 psfs = memo.psfs(source, recipe)
-            part = focus(region or whole(source.shape), psfs[0].ndim, source.shape)
+            part = focus(source, region or whole(source.shape), psfs[0])
             with progress.stage(0.1, 1):
                 return compare(Excerpt.of(source, recipe, psfs, part, framed=False), recipes, reference)
 

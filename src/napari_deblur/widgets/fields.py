@@ -2,19 +2,17 @@
 
 import math
 import numbers
-from collections.abc import Mapping
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, Slider
 from magicgui.widgets.bases import ValuedContainerWidget
 
 from napari_deblur.options import Option
-from napari_deblur.registry import Strategy
+from napari_deblur.plugin.wording import plain_name
 from napari_deblur.widgets.layout import tooltip
 
 STRENGTH = "strength"
 
-_SPELLED_OUT = {"na": "Numerical aperture", "psf": "PSF", "max": "maximum", "fwhm": "FWHM"}
 _STEPS_A_DOUBLING = 8
 _REACH = 2 * _STEPS_A_DOUBLING
 
@@ -28,12 +26,6 @@ def as_text(value: Any, digits: int | None = None) -> str:
     return "" if value is None else str(value)
 
 
-def plain_name(name: str) -> str:
-    """`max_size` as `Maximum size`."""
-    words = " ".join(_SPELLED_OUT.get(word, word) for word in name.split("_"))
-    return words[:1].upper() + words[1:]
-
-
 def label_of(option: Option) -> str:
     return plain_name(option.name) + (f" ({option.unit})" if option.unit else "")
 
@@ -44,6 +36,8 @@ def help_of(option: Option) -> str:
     sentences = [option.description or f"The option {option.name}."]
     if low is not None and high is not None:
         sentences.append(f"From {low:g} to {high:g}.")
+    if option.named_values:
+        sentences.append("Type a number, or a name such as oil, water, glycerol or ProLong Gold.")
     if option.automatic and not option.choices and option.type is not bool:
         sentences.append("Leave empty to have it worked out.")
     return " ".join(sentences)
@@ -73,7 +67,7 @@ class StrengthSlider(ValuedContainerWidget[str]):
 
     def _typed(self, text: str) -> None:
         try:
-            step = round(math.log2(float(text)) * _STEPS_A_DOUBLING)
+            step = round(math.log2(float(text.replace(",", "."))) * _STEPS_A_DOUBLING)
         except (ValueError, OverflowError):
             step = 0
         with self.slider.changed.blocked():
@@ -109,12 +103,6 @@ def show_hint(control: Any, option: Option, origin: str = "auto", value: Any = N
         control.native.setPlaceholderText(hint)
     elif isinstance(control, ComboBox) and control.choices[0] == "":
         control.native.setItemText(0, hint)
-
-
-def hidden_values(method: Strategy, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `parameters` that no control can show, such as what a method measured on the image."""
-    hidden = [name for name, option in method.options.items() if option.type is object]
-    return {name: parameters[name] for name in hidden if parameters.get(name) is not None}
 
 
 def is_set(value: Any, option: Option) -> bool:

@@ -15,14 +15,18 @@ from napari.layers import Image
 from napari.types import LayerDataTuple
 
 from napari_deblur.errors import DeblurError
+from napari_deblur.plugin.jobs import Job, Outcome, Task, run_job
 from napari_deblur.plugin.layers import recipe_for
+from napari_deblur.plugin.psf_memo import PsfMemo
+from napari_deblur.plugin.results import result_layer_data
 from napari_deblur.plugin.roles import likely_image, likely_psf
+from napari_deblur.plugin.saving import ZARR, suggested_path
 from napari_deblur.plugin.source import Source
-from napari_deblur.plugin.stores import suggested_store
+from napari_deblur.plugin.wording import cautions_of, what_was_done
 from napari_deblur.registry import Strategy, available, lookup
 from napari_deblur.widgets.fields import control_settings, is_set, show_hint
+from napari_deblur.widgets.form import SolverForms
 from napari_deblur.widgets.layout import LABEL_WIDTH, narrowed, tooltip
-from napari_deblur.widgets.outcome import Outcome, restore_whole
 from napari_deblur.widgets.status import RunBar
 
 
@@ -73,6 +77,9 @@ class _Session:
         self._pending: Future[Any] | None = None
         assert gui.call_button is not None
         gui.call_button.tooltip = tooltip(method.summary)
+        self.solvers = {name: SolverForms(o, gui[name]) for name, o in method.options.items() if o.choice_lookup}
+        for forms in self.solvers.values():
+            gui.native.layout().addWidget(forms)
         self.bar = RunBar(gui.call_button.native)
         gui.native.layout().addWidget(self.bar)
         gui.native.setStyleSheet(f"QLabel {{min-width: {LABEL_WIDTH}px}}")
@@ -102,18 +109,21 @@ class _Session:
         future = self._pending = Future()
 
         def deliver(outcome: Outcome) -> None:
-            self._settle(outcome.layer_data(viewer, image))
+            if image.blending == "additive":  # or it would shine through its result
+                image.visible = False
+            self._settle(*result_layer_data(job, outcome, viewer.layers))
             saved = "" if store is None else f" Saved to {store}."
-            self.bar.report(f"Done in {outcome.seconds:.1f} s.{saved} {outcome.summary}", outcome.cautions)
-            self._show_chosen({k: v for k, v in outcome.restoration.parameters.items() if k not in options})
+            self.bar.report(what_was_done(outcome) + saved, cautions_of(outcome))
+            self._show_chosen({k: v for k, v in outcome.parts[0].done.parameters.items() if k not in options})
 
         with self.bar.status.catching():
             if image is None or psf is None or psf is image:
                 raise DeblurError("Choose an image layer and another layer as its PSF. Make PSF builds one.")
+            options |= {name: spec for name, forms in self.solvers.items() if (spec := forms.spec())}
             source, checked = Source.of(image), self._method.check(options)
-            recipe = recipe_for(source, psf, self._method.name, checked)
-            store = suggested_store(image) if source.is_large else None
-            self.bar.start(lambda: Outcome.of(lambda: restore_whole(source, recipe, store)), deliver)
+            job = Job([source], [Task(source, recipe_for(source, psf, self._method.name, checked))])
+            store = suggested_path(image, ZARR) if source.is_large else None
+            self.bar.start(lambda: run_job(job, PsfMemo(), store), deliver)
         if not self.bar.runner.busy:
             self._settle(None)
         return future

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from napari.layers import Image, Shapes
+from napari.layers import Image
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
-from qtpy.QtWidgets import QComboBox
 
-from napari_deblur.backend.arrays import Region
 from napari_deblur.errors import DeblurError
-from napari_deblur.plugin.regions import drawn_region, visible_region
+from napari_deblur.plugin.channels import channel_layers, on_one_grid
+from napari_deblur.plugin.results import source_of
 from napari_deblur.plugin.roles import likely_image, role_of
-from napari_deblur.widgets.layout import Column, button, labelled, narrowed, tooltip
+from napari_deblur.widgets.layout import ElidingBox, tooltip
 
 Entry = tuple[str, Any, str]
 """The text, value and tooltip of one line of a list."""
+
+_NOTHING = object()
 
 
 def is_image(layer: Any) -> bool:
@@ -22,7 +23,7 @@ def is_image(layer: Any) -> bool:
     return isinstance(layer, Image) and role_of(layer) not in ("preview", "comparison")
 
 
-class LayerBox(QComboBox):
+class LayerBox(ElidingBox):
     """The layers that `accepts`, top one first, between fixed entries. It keeps its choice as layers come and go."""
 
     changed = Signal()
@@ -36,7 +37,6 @@ class LayerBox(QComboBox):
         after: Sequence[Entry] = (),
     ) -> None:
         super().__init__()
-        narrowed(self)
         self._viewer, self._accepts, self._before, self._after = viewer, accepts, before, after
         self._values: list[Any] = []
         self._reported: Any = None
@@ -79,11 +79,18 @@ class LayerBox(QComboBox):
                 self.value = self._suggested = self.fallback()
         self._report()
 
+    @property
+    def is_users(self) -> bool:
+        """Whether the present choice is the user's own."""
+        return self.value is not self._suggested
+
+    def offers(self, value: Any) -> bool:
+        return any(value is each for each in self._values)
+
     def suggest(self, value: Any) -> None:
-        """Choose `value`, unless the present choice is the user's own."""
-        if self.value is self._suggested:
-            self._suggested = value
-            self.value = value
+        """Choose `value`, but not as the user would."""
+        self._suggested = value
+        self.value = value
 
     def pick(self, value: Any) -> None:
         """Choose `value` as the user would."""
@@ -91,7 +98,7 @@ class LayerBox(QComboBox):
         self.value = value
 
     def _note_pick(self) -> None:
-        self._suggested = None
+        self._suggested = _NOTHING
 
     def _report(self) -> None:
         if self.value is not self._reported:
@@ -100,12 +107,29 @@ class LayerBox(QComboBox):
 
 
 class ImageBox(LayerBox):
-    """The image to work on. Until the user picks one, it moves on to each image that is opened."""
+    """The image to work on, which follows the selection in napari's layer list. A result stands for its source."""
 
-    def __init__(self, viewer: Any) -> None:
+    regrouped = Signal()
+    """The layers that are the image's channels have changed, as they do for another image."""
+
+    def __init__(self, viewer: Any, *, all_channels: bool = False) -> None:
+        self.channels: list[Any] = []
+        self.is_following = True
+        self._all_channels = all_channels
+        self._selected: list[Any] = []
         super().__init__(viewer)
         self.setPlaceholderText("Open an image")
-        viewer.layers.events.inserted.connect(self._follow)
+        viewer.layers.selection.events.changed.connect(self._follow)
+        self._follow()
+
+    @property
+    def kin(self) -> list[Any]:
+        """The layers that came from one file as its channels, even if only one of them is worked on."""
+        return (
+            []
+            if self.value is None
+            else channel_layers(self._selected[0] if self._selected else self.value, self.layers[::-1])
+        )
 
     def fallback(self) -> Any:
         return likely_image(self.layers, self._viewer.layers.selection.active)
@@ -115,65 +139,33 @@ class ImageBox(LayerBox):
             raise DeblurError("Open an image first, or try one from File > Open Sample > Deblur.")
         return self.value
 
-    def _follow(self, event: Any) -> None:
-        self.refill()
-        if is_image(event.value) and role_of(event.value) == "image":
-            self.suggest(event.value)
+    def _follow(self, _event: object = None) -> None:
+        chosen = [layer for layer in self.layers[::-1] if layer in self._viewer.layers.selection]
+        images = [layer for layer in chosen if role_of(layer) == "image"]
+        if not self.is_following or not chosen:
+            return
+        if images:
+            # Layers that are selected together are channels, as when each came in a file of its own.
+            are_apart = not set(images) <= set(channel_layers(images[0], self.layers))
+            together = self._all_channels and are_apart and all(on_one_grid(each, images[0]) for each in images)
+            self._selected = images if together else []
+        wanted = images or [source_of(layer, self.layers) for layer in chosen if role_of(layer) == "result"]
+        if wanted and self.value not in wanted and self.offers(wanted[0]):
+            self.value = wanted[0]
+        self._report()
+
+    def _report(self) -> None:
+        if self.value not in self._selected or not all(map(self.offers, self._selected)):
+            self._selected = []
+        channels = self._selected or [each for each in self.kin if self._all_channels or each is self.value]
+        if channels != self.channels:
+            self.channels = channels
+            self.regrouped.emit()
+        super()._report()
 
 
 class OptionalLayerBox(LayerBox):
-    """An image layer, or none."""
+    """A layer, or none."""
 
-    def __init__(self, viewer: Any) -> None:
-        super().__init__(viewer, before=[("None", None, "")])
-
-
-class RegionBox(Column):
-    """Where to work: the visible region, a drawn rectangle or, if `whole`, the whole image."""
-
-    changed = Signal()
-
-    def __init__(self, viewer: Any, images: ImageBox, *, whole: bool = False) -> None:
-        super().__init__()
-        self._viewer, self._images = viewer, images
-        fixed = [("Whole image", "whole", ""), ("Visible region", "visible", "What is on screen.")]
-        self.box = LayerBox(viewer, lambda layer: isinstance(layer, Shapes), before=fixed if whole else fixed[1:])
-        self.draw_button = button("Draw", "Add a shapes layer, then drag a rectangle on the image.", self._draw)
-        tip = "The part of the image to use. A shapes layer stands for the box around the shape drawn last."
-        self.add(labelled("Region", tip, self.box, self.draw_button))
-        self.box.changed.connect(self._watch)
-
-    def _watch(self) -> None:
-        if isinstance(self.box.value, Shapes):
-            self.box.value.events.data.connect(self._on_drawn)
-        self.changed.emit()
-
-    def _on_drawn(self, _event: object) -> None:
-        self.changed.emit()
-
-    def region(self) -> Region | None:
-        """The chosen pixels of the image, one thick along the sliders, or None for all of it."""
-        image, choice = self._images.required(), self.box.value
-        if isinstance(choice, Shapes):
-            return drawn_region(self._viewer, image, choice)
-        return visible_region(self._viewer, image) if choice == "visible" else None
-
-    def _draw(self) -> None:
-        image = self._images.value
-        if image is None:
-            return
-        if not isinstance(self.box.value, Shapes):
-            # Two axes only, so that the rectangle stays on screen from plane to plane.
-            axes = 2 if min(self._viewer.dims.displayed) >= self._viewer.dims.ndim - 2 else image.ndim
-            self.box.value = self._viewer.add_shapes(
-                name="Deblur region",
-                ndim=axes,
-                scale=image.scale[-axes:],
-                units=image.units[-axes:],
-                axis_labels=image.axis_labels[-axes:],
-                edge_color="yellow",
-                face_color="transparent",
-                edge_width=max(1, max(image.data.shape) / 400),
-            )
-        self._viewer.layers.selection.active = self.box.value
-        self.box.value.mode = "add_rectangle"
+    def __init__(self, viewer: Any, accepts: Callable[[Any], bool] = is_image, nothing: str = "None") -> None:
+        super().__init__(viewer, accepts, before=[(nothing, None, "")])

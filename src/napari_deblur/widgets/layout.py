@@ -3,7 +3,8 @@
 import html
 from collections.abc import Callable
 
-from qtpy.QtCore import QSize, Qt
+from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtGui import QPaintEvent, QWheelEvent
 from qtpy.QtWidgets import (
     QComboBox,
     QFrame,
@@ -12,6 +13,9 @@ from qtpy.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
     QVBoxLayout,
     QWidget,
 )
@@ -19,6 +23,7 @@ from qtpy.QtWidgets import (
 _DOCK_WIDTH = 380
 LABEL_WIDTH = 136
 _GAP = 5
+_ARROW_WIDTH = 36
 
 
 def tooltip(text: str) -> str:
@@ -47,6 +52,31 @@ def narrowed(box: QComboBox) -> QComboBox:
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(8)
     return box
+
+
+class ElidingBox(QComboBox):
+    """A drop-down list in which a long entry keeps both its ends, since names often differ only at the last."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        narrowed(self).view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
+
+    def shown_text(self) -> str:
+        return elided(self, self.currentText() or self.placeholderText(), self.width() - _ARROW_WIDTH)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        painter, option = QStylePainter(self), QStyleOptionComboBox()
+        self.initStyleOption(option)
+        option.currentText = self.shown_text()
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling the dock must not change a choice
+
+
+def elided(widget: QWidget, text: str, width: int) -> str:
+    return widget.fontMetrics().elidedText(text, Qt.TextElideMode.ElideMiddle, width)
 
 
 def _filled(layout: QHBoxLayout | QVBoxLayout, widgets: tuple[QWidget, ...]) -> None:
@@ -91,9 +121,11 @@ class Fold(Column):
 
     def __init__(self, title: str, tip: str, *widgets: QWidget, weight: str = "bold") -> None:
         super().__init__()
-        self._title = title
+        self._title, self._remark = title, ""
         self._heading = button(f"▸  {title}", tip, lambda: self.set_open(not self.is_open))
-        self._heading.setStyleSheet(f"QPushButton {{text-align: left; background: transparent; font-weight: {weight}}}")
+        self._heading.setStyleSheet(
+            f"QPushButton {{text-align: left; background: transparent; padding: 1px 4px; font-weight: {weight}}}"
+        )
         self.content = Column(*widgets)
         self.add(self._heading, self.content)
         self.content.hide()
@@ -102,8 +134,13 @@ class Fold(Column):
     def is_open(self) -> bool:
         return not self.content.isHidden()
 
+    def set_remark(self, remark: str) -> None:
+        """Say beside the title what was set inside, so that it is not overlooked while the fold is closed."""
+        self._remark = remark and f": {elided(self, remark, _DOCK_WIDTH // 2 - 30)}".replace("&", "&&")
+        self.set_open(self.is_open)
+
     def set_open(self, is_open: bool = True) -> None:
-        self._heading.setText(f"{'▾' if is_open else '▸'}  {self._title}")
+        self._heading.setText(f"{'▾' if is_open else '▸'}  {self._title}{self._remark}")
         self.content.setVisible(is_open)
 
 
@@ -117,13 +154,21 @@ class Page(QScrollArea):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMinimumWidth(_DOCK_WIDTH - 40)
         self._column = Column()
-        holder = Column(self._column)
-        holder.stack.setContentsMargins(6, 4, 6, 4)
-        holder.stack.addStretch()
-        self.setWidget(holder)
+        self._holder = Column(self._column)
+        self._holder.stack.setContentsMargins(6, 4, 6, 4)
+        self._holder.stack.addStretch()
+        self.setWidget(self._holder)
 
     def add(self, *widgets: QWidget) -> None:
         self._column.add(*widgets)
+
+    def fill_with(self, widget: QWidget) -> None:
+        """Give `widget` all the room that is left under the others."""
+        self._holder.stack.insertWidget(1, widget, stretch=1)
+
+    def reveal(self, widget: QWidget) -> None:
+        """Scroll to `widget` once it has been laid out."""
+        QTimer.singleShot(50, widget, lambda: self.ensureWidgetVisible(widget, 0, 0))
 
     def sizeHint(self) -> QSize:
         return QSize(_DOCK_WIDTH, 600)

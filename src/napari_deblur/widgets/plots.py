@@ -45,9 +45,9 @@ def _scale(values: ArrayLike) -> str:
 class Plots(Column):
     """Charts one under the other. matplotlib is loaded and draws only once they are on screen."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Any, height: int = _HEIGHT) -> None:
         super().__init__()
-        self._viewer = viewer
+        self._viewer, self._height = viewer, height
         self.charts: Sequence[Chart] = ()
         self.canvas: Any = None
         viewer.events.theme.connect(self._draw)
@@ -73,7 +73,7 @@ class Plots(Column):
         figure.clear()
         figure.set_facecolor(theme.background.as_hex())
         self.canvas.setVisible(bool(self.charts))
-        self.canvas.setFixedHeight(_HEIGHT * max(len(self.charts), 1))
+        self.canvas.setFixedHeight(self._height * max(len(self.charts), 1))
         for place, chart in enumerate(self.charts, start=1):
             _draw_chart(figure.add_subplot(len(self.charts), 1, place), chart, theme.text.as_hex())
         self.canvas.draw_idle()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 from qtpy.QtCore import Signal
@@ -10,56 +9,37 @@ from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QCheckBox
 
 from napari_deblur.backend.arrays import Region
-from napari_deblur.plugin.excerpt import Excerpt, focus
+from napari_deblur.plugin.jobs import Job, Outcome
+from napari_deblur.plugin.previews import DRAFT_METHOD, Calibration, Excerpts
 from napari_deblur.plugin.psf_memo import PsfMemo
-from napari_deblur.plugin.regions import overlaps, within
-from napari_deblur.plugin.restoration import Restoration
-from napari_deblur.plugin.source import Source
-from napari_deblur.registry import lookup
-from napari_deblur.widgets.fields import STRENGTH, hidden_values
-from napari_deblur.widgets.layer_box import ImageBox, RegionBox
+from napari_deblur.plugin.wording import no_blur
+from napari_deblur.widgets.layer_box import ImageBox
 from napari_deblur.widgets.layout import Column, labelled
-from napari_deblur.widgets.outcome import Outcome
-from napari_deblur.widgets.preview_layer import PreviewLayer
+from napari_deblur.widgets.overlay import Overlay
+from napari_deblur.widgets.region_box import RegionBox
 from napari_deblur.widgets.runner import Runner, debounced, in_words
-from napari_deblur.workflows.recipe import Recipe
 
-_DRAFT_METHOD = "wiener"
+LAYER_NAME = "Deblur preview"
 _QUICK_SECONDS = 0.6
-
-
-@dataclass(frozen=True, eq=False)
-class _Calibration:
-    """What a method measured on `core`. It holds nearby and at any strength, and spares most of the time."""
-
-    recipe: Recipe
-    core: Region
-    values: dict[str, Any]
-
-    def suits(self, recipe: Recipe, core: Region) -> bool:
-        ours, theirs = ({**each.parameters, STRENGTH: None} for each in (self.recipe, recipe))
-        return self.recipe.method == recipe.method and ours == theirs and overlaps(self.core, core)
 
 
 class Preview(Column):
     """A switch and a region. While it is on, a change drops the run in progress and starts another.
 
-    Where a slow method would leave the view waiting, a Wiener filter's draft is shown first.
+    Where a slow method would leave the view waiting, a Wiener filter's draft is shown first, unless it is noise.
     """
 
-    drafted = Signal(str)
-    shown = Signal(Outcome, list)
-    """With the warnings that were given."""
-    failed = Signal(str)
+    said = Signal(str, str)
+    """Words for the status line, with their level."""
+    shown = Signal(Outcome)
 
-    def __init__(self, viewer: Any, images: ImageBox, memo: PsfMemo, job: Callable[[], tuple[Source, Recipe]]) -> None:
+    def __init__(self, viewer: Any, images: ImageBox, memo: PsfMemo, job: Callable[[], Job]) -> None:
         super().__init__()
         self._images, self._memo, self._job = images, memo, job
-        self._picture = PreviewLayer(viewer)
-        self._excerpt: Excerpt | None = None
+        self._overlay = Overlay(viewer)
+        self._excerpts: Excerpts | None = None
         self._asked: Region | None = None
-        self._calibration: _Calibration | None = None
-        self._psf_warnings: list[str] = []
+        self._calibration: Calibration | None = None
         self._seconds: dict[str, float] = {}
         self.switch = QCheckBox()
         self.region = RegionBox(viewer, images)
@@ -81,7 +61,7 @@ class Preview(Column):
 
     def restart(self) -> None:
         """The image or its PSF has changed."""
-        self._excerpt = self._calibration = None
+        self._excerpts = self._calibration = None
         self.refresh()
 
     def refresh(self) -> None:
@@ -103,67 +83,76 @@ class Preview(Column):
         self.restart()
         if not is_on:
             self._timer.stop()
-            self._picture.remove()
+            self._overlay.remove()
 
     def _update(self) -> None:
         try:
-            (source, recipe), region = self._job(), self.region.region()
+            job, region = self._job(), self.region.region()
         except Exception as error:
             self.runner.cancel()
             self._fail(in_words(error))
             return
         assert region is not None
-        held, asked, self._asked = self._excerpt, self._asked, region
-        if held is not None and within(focus(region, held.psfs[0].ndim, source.shape), held.core) is not None:
+        held, asked, self._asked = self._excerpts, self._asked, region
+        if held is not None and held.cover(region):
             if asked is None:
-                self._refine(held, recipe)
+                self._refine(held, job)
         elif region != asked:
-            self._read(source, recipe, region)
+            self._read(job, region)
 
-    def _read(self, source: Source, recipe: Recipe, region: Region) -> None:
-        memo = self._memo
-        needs_draft = recipe.method != _DRAFT_METHOD and self._seconds.get(recipe.method, math.inf) > _QUICK_SECONDS
-        draft = Recipe(None, _DRAFT_METHOD, {STRENGTH: recipe.parameters.get(STRENGTH, 1)})
+    def _read(self, job: Job, region: Region) -> None:
+        memo, method = self._memo, job.tasks[0].recipe.method
+        needs_draft = method != DRAFT_METHOD and self._seconds.get(method, math.inf) > _QUICK_SECONDS
 
-        def work() -> tuple[Excerpt, Restoration | None]:
-            psfs = memo.psfs(source, recipe)
-            excerpt = Excerpt.of(source, recipe, psfs, focus(region, psfs[0].ndim, source.shape))
-            return excerpt, excerpt.restored(draft) if needs_draft else None
+        def work() -> tuple[Excerpts, Outcome | None]:
+            excerpts = Excerpts.of(job, memo, region)
+            return excerpts, excerpts.draft() if needs_draft and excerpts.parts else None
 
-        def deliver(made: tuple[Excerpt, Restoration | None]) -> None:
-            self._excerpt, self._psf_warnings = made[0], self.runner.warnings
-            if made[1] is not None:
-                self._picture.show(made[1])
-                self.drafted.emit(f"This is a quick draft by {_DRAFT_METHOD}. The preview by {recipe.method} follows.")
-            self._refine(made[0], recipe)
+        def deliver(made: tuple[Excerpts, Outcome | None]) -> None:
+            excerpts, draft = made
+            if not excerpts.parts:
+                self._overlay.hide()
+                self.said.emit(no_blur(excerpts.found.unblurred), "caution")
+                return
+            self._excerpts = excerpts
+            if draft is not None and any(each.is_noise for part in draft.parts for each in part.sharpenings):
+                self._overlay.hide()
+                self.said.emit("A quick draft came out as noise, and is not shown. The preview follows.", "caution")
+            elif draft is not None:
+                self._show(draft)
+                self.said.emit("This is a quick, rough draft. The preview follows.", "plain")
+            self._refine(excerpts, job)
 
-        self._excerpt = None
+        self._excerpts = None
         self.runner.start(work, deliver)
 
-    def _refine(self, excerpt: Excerpt, recipe: Recipe) -> None:
-        known = self._calibration if self._calibration and self._calibration.suits(recipe, excerpt.core) else None
-        quicker = replace(recipe, parameters={**(known.values if known else {}), **recipe.parameters})
+    def _refine(self, excerpts: Excerpts, job: Job) -> None:
+        known = self._calibration if self._calibration and self._calibration.suits(job, excerpts) else None
 
         def deliver(outcome: Outcome) -> None:
-            measured = hidden_values(lookup("method", recipe.method), outcome.restoration.parameters)
-            self._calibration = known or _Calibration(recipe, excerpt.core, measured)
-            self._seconds[recipe.method] = outcome.seconds
-            self._picture.show(outcome.restoration)
-            self.shown.emit(outcome, [*self._psf_warnings, *self.runner.warnings])
+            self._calibration = known or Calibration.of(job, excerpts, outcome)
+            self._seconds[job.tasks[0].recipe.method] = outcome.seconds
+            self._show(outcome)
+            self.shown.emit(outcome)
 
-        self.runner.start(lambda: Outcome.of(lambda: excerpt.restored(quicker)), deliver)
+        self.runner.start(lambda: excerpts.restored(job, known), deliver)
+
+    def _show(self, outcome: Outcome) -> None:
+        self._overlay.show(
+            [part.done.layer_data(f"{LAYER_NAME} {part.label}".strip(), "preview") for part in outcome.parts]
+        )
 
     def _show_busy(self, busy: bool) -> None:
         self.switch.setText("working…" if busy else "")
 
-    def _show_progress(self, fraction: float) -> None:
+    def _show_progress(self, fraction: float, _activity: str) -> None:
         self.switch.setText(f"working… {fraction:.0%}")
 
     def _fail(self, message: str) -> None:
         self._asked = None
-        self._picture.hide()
-        self.failed.emit(message)
+        self._overlay.hide()
+        self.said.emit(message, "error")
 
     def _on_removed(self, event: Any) -> None:
-        if event.value is self._picture.layer or self._images.value is None:
+        if event.value in self._overlay.layers or self._images.value is None:
             self.switch.setChecked(False)

@@ -1,6 +1,7 @@
-"""Where the PSF comes from: a layer, a model or an estimator, with their options."""
+"""Where the PSF comes from: a layer, a model or an estimator, with the values that were typed for the image."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from qtpy.QtCore import Signal
@@ -8,87 +9,65 @@ from qtpy.QtWidgets import QCheckBox
 
 from napari_deblur.errors import DeblurError
 from napari_deblur.io.image_data import ImageData
-from napari_deblur.options import Option
+from napari_deblur.options import parse_spec
 from napari_deblur.pipeline.psfs import BLIND
+from napari_deblur.plugin.channels import channel_layers
 from napari_deblur.plugin.layer_image import layer_image
-from napari_deblur.plugin.roles import likely_psf
-from napari_deblur.psf.models import parse_model
-from napari_deblur.registry import Strategy, available, lookup
+from napari_deblur.plugin.optics import OPTICS, PER_CHANNEL, VOXEL, is_instrument
+from napari_deblur.registry import Strategy, lookup
+from napari_deblur.widgets import psf_choices
+from napari_deblur.widgets.channel_table import Channel, ChannelTable, channels_in, is_ticked
 from napari_deblur.widgets.fields import as_text
 from napari_deblur.widgets.form import FormStack, OptionForm
-from napari_deblur.widgets.layer_box import Entry, ImageBox, LayerBox, is_image
+from napari_deblur.widgets.layer_box import ImageBox, LayerBox, is_image
 from napari_deblur.widgets.layout import Column, labelled
+from napari_deblur.widgets.typed import Typed, typed_for
+from napari_deblur.workflows.recipe import Recipe
+from napari_deblur.workflows.restoring import as_described
 
-_ALWAYS_SHOWN = {"immersion_index", "pixel_size", "z_step"}
-_FIRST_SHOWN = 4
-_AXES = Option(
-    "axes",
-    str,
-    None,
-    "One letter for each axis of the image: T time, C channel, Z, Y, X, and S colour. The blur acts along Z, Y and X.",
-    automatic=True,
-)
-_PSF_BACKGROUND = Option(
-    "psf_background", float, None, "The camera's offset in a measured PSF.", automatic=True, unit="counts"
-)
-
-
-def _entries(kind: str) -> list[Entry]:
-    strategies = [lookup(kind, name) for name in available(kind)]
-    if kind == "psf":
-        return [(f"Model: {each.name}", each, each.summary) for each in strategies]
-    return [
-        ("Estimate from the image" if each.name == "auto" else f"Estimate: {each.name}", each, each.summary)
-        for each in strategies
-    ]
-
-
-def _form(strategy: Strategy) -> OptionForm:
-    rest = list(strategy.options.values())[_FIRST_SHOWN:]
-    folded = [option.name for option in rest if not option.required and option.name not in _ALWAYS_SHOWN]
-    return OptionForm(strategy.options.values(), folded if len(folded) > 1 else ())
-
-
-def _from_file(image: ImageData) -> dict[str, Any]:
-    """The optics that are known for every channel, and the voxel size."""
-    names = set.intersection(*map(set, image.optics)) if image.optics else set()
-    voxel = {"pixel_size": image.spacing.get("X"), "z_step": image.spacing.get("Z")}
-    optics = {name: [channel[name] for channel in image.optics] for name in names}
-    return optics | {name: step for name, step in voxel.items() if step}
+SHARED = "image"
+"""Where the values are kept that hold for the image under any model: its optics, voxel size and axes."""
+_BY_PLANE = "by_plane"
 
 
 class PsfChooser(Column):
-    """The options of the PSF that is chosen in `row`, which its owner places apart from them."""
+    """The options of the PSF that is chosen in `row`. Its owner places that and the `table` apart from them."""
 
     changed = Signal()
 
     def __init__(self, viewer: Any, images: ImageBox, kinds: Sequence[str], label: str = "PSF") -> None:
         """`kinds` are `layer`, `psf` for the models and `estimator`, in the order to list them."""
         super().__init__()
-        self._images, self._kinds = images, kinds
-        entries = [entry for kind in kinds if kind != "layer" for entry in _entries(kind)]
+        self.images, self.kinds = images, tuple(kinds)
+        self.typed = Typed()
+        self.channels: list[Channel] = []
+        self._is_loading = False
+        entries = [entry for kind in kinds if kind != "layer" for entry in psf_choices.entries(kind)]
         self.box = LayerBox(viewer, lambda layer: "layer" in kinds and is_image(layer), after=entries)
         tip = "The point spread function: the picture that the instrument makes of a single point."
-        self.row = labelled(label, tip, self.box)
-        self.forms = FormStack(_form)
-        self.measured = OptionForm([_PSF_BACKGROUND])
-        self.axes = OptionForm([_AXES])
+        self.table = ChannelTable(viewer)
+        self.row = Column(labelled(label, tip, self.box), self.table)
+        self.forms = FormStack(psf_choices.form_of)
+        self.measured = OptionForm([psf_choices.PSF_BACKGROUND])
+        self.voxel = OptionForm(psf_choices.VOXEL_OPTIONS)
+        self.axes = OptionForm([psf_choices.AXES])
         self.by_plane = QCheckBox()
-        tip = (
-            "Treat each plane as a picture of its own, as for CT slices or a time series, and not as part of a volume."
-        )
+        tip = "Treat each plane as a picture of its own, as for CT slices, and not as part of a volume."
         self._by_plane_row = labelled("Plane by plane", tip, self.by_plane)
-        self.add(self.forms, self.measured, self.axes, self._by_plane_row)
+        self.add(self.forms, self.measured, self.voxel, self.axes, self._by_plane_row)
 
-        self.box.changed.connect(self._refresh)
-        self.axes.changed.connect(self._refresh)
-        self.by_plane.toggled.connect(self._refresh)
-        self.forms.changed.connect(self.changed)
-        self.measured.changed.connect(self.changed)
-        images.changed.connect(self._adapt)
-        for event in (viewer.layers.events.inserted, viewer.layers.events.removed):
-            event.connect(self._suggest, position="last")
-        self._adapt()
+        self.box.changed.connect(self._on_choice)
+        self.box.activated.connect(self._on_choice)
+        for changed in (self.forms.changed, self.measured.changed, self.voxel.changed):
+            changed.connect(self._on_typed)
+        self.axes.changed.connect(self._on_axes)
+        self.by_plane.toggled.connect(self._on_axes)
+        self.table.changed.connect(self.changed)
+        images.regrouped.connect(self.load)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            event.connect(self._on_layers, position="last")
+        self.load()
 
     @property
     def strategy(self) -> Strategy | None:
@@ -99,71 +78,153 @@ class PsfChooser(Column):
     def form(self) -> OptionForm:
         return self.forms.current
 
-    def psf(self) -> Any:
-        """The layer, or the model or estimator as text such as `gaussian:sigma=2`."""
-        if self.strategy is None:
-            if self.box.value is self._images.value:
-                raise DeblurError("The image is chosen as its own PSF. Choose another layer, a model or an estimate.")
-            return self.box.value
-        name, options = self.strategy.name, self.form.values()
-        if self.strategy.kind == "estimator":
-            name, options = BLIND, options if name == "auto" else {"method": name, **options}
-        written = ",".join(f"{key}={as_text(value).replace(', ', ',')}" for key, value in options.items())
-        return f"{name}:{written}" if written else name
+    @property
+    def ticked(self) -> list[Channel]:
+        return [channel for channel in self.channels if len(self.channels) == 1 or is_ticked(channel, self.typed)]
 
-    def keywords(self) -> dict[str, Any]:
-        """What was set beside the PSF, as keywords of `restore_layer`."""
-        keywords = (self.measured.values() if self.strategy is None else {}) | self.axes.values()
-        axes = self._axes_of(layer_image(self._images.required()))
-        if self.by_plane.isChecked() and _is_volume(axes):
-            keywords["axes"] = axes.replace("Z", next(letter for letter in "TIJKLMN" if letter not in axes))
-        return keywords
+    def image(self, layer: Any) -> ImageData:
+        """The image in `layer`, with the axes that were typed if they fit it."""
+        image = layer_image(layer)
+        try:
+            return as_described(image, Recipe(None, axes=self.typed.values.get(SHARED, {}).get("axes", "").strip()))
+        except DeblurError:
+            return image
+
+    def psf_layers(self) -> list[Any]:
+        """One for each channel, if a layer is chosen. The channels of a PSF go with the image's in their order."""
+        if self.strategy is not None or self.box.value is None:
+            return []
+        kin, own = channel_layers(self.box.value, self.box.layers[::-1]), self.images.kin
+        usual = dict.fromkeys(self.channels, self.box.value)
+        if len(kin) == len(own) > 1:
+            usual |= {each: kin[own.index(each.layer)] for each in self.channels if each.layer in own}
+        for channels in (self.channels, self.ticked):
+            usual |= dict(zip(channels, kin, strict=True)) if len(kin) == len(channels) > 1 else {}
+        chosen = [self.typed.choice(each.key) if len(self.channels) > 1 else None for each in self.channels]
+        return [psf if self.box.offers(psf) else usual[each] for psf, each in zip(chosen, self.channels, strict=True)]
 
     def set_text(self, text: str, optics: Mapping[str, Any]) -> None:
         """Choose the model or estimator in `text`, with `optics` for the options that it leaves out."""
-        name, options = parse_model(text)
+        name, options = parse_spec(text)
         strategy = lookup("estimator", options.pop("method", "auto")) if name == BLIND else lookup("psf", name)
+        values = {key: value for key, value in optics.items() if key in (*strategy.options, *VOXEL)} | options
         self.box.pick(strategy)
-        self.form.set_values({key: value for key, value in optics.items() if key in strategy.options} | options)
+        self._on_choice()
+        self.voxel.set_values({key: values.pop(key) for key in VOXEL if key in values})
+        self.form.set_values(values)
+        for channel in self.channels:
+            self.set_own(channel, {key: as_text(values[key]) for key in PER_CHANNEL if key in values})
+        self.load()
 
-    def _axes_of(self, image: ImageData) -> str:
-        return str(self.axes.values().get("axes") or image.axes).strip().upper()
+    def set_own(self, channel: Channel, values: Mapping[str, Any]) -> None:
+        """Replace the wavelengths that were typed for `channel`. `load` shows them."""
+        _replace(self.typed.values.setdefault(channel.key, {}), PER_CHANNEL, values)
 
-    def _adapt(self) -> None:
-        self.axes.set_values({})
-        self._suggest()
-        self._refresh()
-
-    def _suggest(self, _event: object = None) -> None:
-        """A PSF layer that goes with the image, else the model that its file calls for, else a plain one."""
-        layer = self._images.value
-        optics = (layer_image(layer).optics or [{}])[0] if layer is not None else {}
-        model = optics.get("model", "widefield" if "na" in optics else None)
-        if layer is not None and (paired := likely_psf(layer, self.box.layers)) is not None:
-            self.box.suggest(paired)
-        elif "psf" in self._kinds and model in available("psf"):
-            self.box.suggest(lookup("psf", model))
-        else:
-            kind = next(kind for kind in self._kinds if kind != "layer")
-            self.box.suggest(lookup(kind, "gaussian" if kind == "psf" else available(kind)[0]))
-
-    def _refresh(self) -> None:
-        self.forms.switch_to(self.strategy)
-        self.measured.setVisible(self.strategy is None)
-        image = None if self._images.value is None else layer_image(self._images.value)
-        axes = self._axes_of(image) if image else "YX"
-        self.axes.show_chosen({"axes": image.axes} if image else {})
-        self.axes.setVisible(image is not None and len(image.axes.replace("S", "")) > 2)
-        self._by_plane_row.setVisible(_is_volume(axes))
-        needed = []
-        if "z_step" in self.form.rows:  # a model in physical units
-            has_depth = "Z" in axes and not (_is_volume(axes) and self.by_plane.isChecked())
-            self.form.rows["z_step"].setVisible(has_depth)
-            needed = ["pixel_size", "z_step"] if has_depth else ["pixel_size"]
-        is_model = self.strategy is not None and self.strategy.kind == "psf"
-        self.form.show_known(_from_file(image) if image and is_model else {}, needed)
+    def load(self) -> None:
+        """Show what was typed and chosen for the present image."""
+        if self._is_loading:
+            return
+        with self._loading():
+            self.typed = typed_for(self.images.kin)
+            shared = self.typed.values.get(SHARED, {})
+            for form in (self.measured, self.voxel, self.axes):
+                form.set_typed(shared)
+            self.by_plane.setChecked(shared.get(_BY_PLANE, False))
+            self._show_channels()
         self.changed.emit()
 
+    @contextmanager
+    def _loading(self) -> Iterator[None]:
+        """Controls that are set inside are not taken to be typed."""
+        self._is_loading = True
+        try:
+            yield
+        finally:
+            self._is_loading = False
 
-def _is_volume(axes: str) -> bool:
-    return set("ZYX") <= set(axes)
+    def _show_channels(self) -> None:
+        self.channels = [each for layer in self.images.channels for each in channels_in(layer, self.image(layer))]
+        self._choose()
+        self.forms.switch_to(self.strategy)
+        kept = self.typed.values
+        self.form.set_typed(
+            {name: v for name in self.form.options if (v := kept.get(self._home(name), {}).get(name)) is not None}
+        )
+        in_table = [name for name in PER_CHANNEL if name in self.form.options and len(self.channels) > 1]
+        self.table.fill(self.channels, self.typed, [self.form.options[name] for name in in_table], self.psf_layers())
+        self.form.show_known(self._from_file() if is_instrument(self.strategy) else {}, unused=in_table)
+        self.measured.setVisible(self.strategy is None)
+        self._show_geometry()
+
+    def _choose(self) -> None:
+        if self.box.offers(chosen := self.typed.choice(self.kinds)):
+            self.box.pick(chosen)
+        else:
+            self.box.suggest(psf_choices.suited_psf(self.channels, self.box.layers, self.kinds))
+
+    def _from_file(self) -> dict[str, Any]:
+        """The optics that are known for every channel that is to be restored."""
+        optics = [channel.optics for channel in self.ticked] or [{}]
+        return {name: [each[name] for each in optics] for name in set.intersection(*map(set, optics))}
+
+    def _show_geometry(self) -> None:
+        image = self.image(self.channels[0].layer) if self.channels else None
+        axes, spacing = (image.axes, image.spacing) if image else ("YX", {})
+        is_volume = set("ZYX") <= set(axes)
+        self.axes.show_chosen({"axes": axes} if image else {})
+        self.axes.setVisible(len(axes.replace("S", "")) > 2)
+        self._by_plane_row.setVisible(is_volume)
+        known = {name: spacing[letters[-1]] for name, letters in VOXEL.items() if letters[-1] in spacing}
+        needed = [
+            name for name in VOXEL if self.strategy and is_instrument(self.strategy) and name in self.strategy.options
+        ]
+        needed = needed[:1] if is_volume and self.by_plane.isChecked() else needed
+        self.voxel.show_known(known, needed, unused=() if "Z" in axes else ["z_step"])
+        for name in VOXEL.keys() - {*known, *needed}:
+            self.voxel.controls[name].native.setPlaceholderText("unknown")
+
+    def _home(self, name: str) -> Hashable:
+        """Where the value of the form's option `name` is kept."""
+        if not is_instrument(self.strategy) or name not in OPTICS:
+            return self.strategy
+        return self.channels[0].key if name in PER_CHANNEL and len(self.channels) == 1 else SHARED
+
+    def _on_choice(self) -> None:
+        if not self._is_loading:
+            self.typed.choose(self.kinds, self.box.value if self.box.is_users else None)
+            for channel in self.channels:
+                self.typed.choose(channel.key, None)
+            self.load()
+
+    def _on_typed(self) -> None:
+        if self._is_loading:
+            return
+        typed, kept = self.form.typed(), self.typed.values
+        for name in self.form.options:
+            _replace(kept.setdefault(self._home(name), {}), [name], typed)
+        for form in (self.measured, self.voxel, self.axes):
+            _replace(kept.setdefault(SHARED, {}), list(form.options), form.typed())
+        kept[SHARED][_BY_PLANE] = self.by_plane.isChecked()
+        self.changed.emit()
+
+    def _on_axes(self) -> None:
+        if not self._is_loading:
+            self._on_typed()
+            with self._loading():
+                self._show_channels()
+
+    def _on_layers(self, event: Any) -> None:
+        """A PSF layer that comes or goes may be the one that suits."""
+        if event.type == "renamed" or not is_image(event.value):
+            is_outdated = event.type == "renamed"
+        else:
+            suited = psf_choices.suited_psf(self.channels, self.box.layers, self.kinds)
+            is_outdated = self.strategy is None or (not self.box.is_users and suited is not self.box.value)
+        if is_outdated:
+            self.load()
+
+
+def _replace(kept: dict[str, Any], names: Sequence[str], values: Mapping[str, Any]) -> None:
+    for name in names:
+        kept.pop(name, None)
+    kept.update({name: values[name] for name in names if name in values})

@@ -10,10 +10,12 @@ from qtpy.QtWidgets import QLabel
 
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.varying import VaryingPsf
 from napari_deblur.psf.widths import width_report
 from napari_deblur.widgets.layout import Column, row, text_label, tooltip
 
-_SIDE = 120
+_SIDE = 96
+_MOST_WIDTHS = 8
 # The square root shows the faint rings and cones, which carry much of the light.
 _GAMMA = 0.5
 _FAINTEST_SHOWN = 0.004
@@ -58,12 +60,16 @@ class PsfView(Column):
         for panel in self._panels.values():
             panel.hide()
 
-    def show_psfs(self, psfs: Sequence[Psf], spacing: Sequence[float] | None) -> None:
-        """Picture the first of `psfs`, which are on a grid of `spacing`, and give the width of each."""
-        spacing = spacing if spacing is not None and len(spacing) >= psfs[0].ndim else None
-        widths = [width_report(psf.array, spacing)[1] for psf in psfs]
-        self.say("\n".join(widths if len(psfs) == 1 else [f"Channel {n}: {w}" for n, w in enumerate(widths, 1)]))
-        weights = _bright_part(np.atleast_2d(psfs[0].array))
+    def show_psfs(self, psfs: Sequence[tuple[str, Psf]], spacing: Sequence[float] | None) -> None:
+        """Picture the first of the labelled `psfs`, which are on a grid of `spacing`, and give the width of each."""
+        first = psfs[0][1]
+        spacing = spacing if spacing is not None and len(spacing) >= first.ndim else None
+        widths = [(label, width_report(psf.array, spacing)[1]) for label, psf in psfs[:_MOST_WIDTHS]]
+        lines = [f"{label}: {width}" if label else width for label, width in widths]
+        if isinstance(first, VaryingPsf):
+            lines.append(f"This is the middle of {len(first.psfs)} PSFs across the field.")
+        self.say("\n".join(lines))
+        weights = _bright_part(np.atleast_2d(first.array))
         steps = [1.0, 1.0, 1.0, *(spacing or ())][-3:]
         if weights.ndim == 3:
             z, y, _ = np.unravel_index(weights.argmax(), weights.shape)

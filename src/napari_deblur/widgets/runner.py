@@ -10,6 +10,8 @@ from qtpy.QtWidgets import QWidget
 
 from napari_deblur import progress
 from napari_deblur.errors import DeblurError, collecting_warnings
+from napari_deblur.plugin.jobs import activity
+from napari_deblur.plugin.wording import in_plain_words
 
 _POLL_MS = 20
 _QUIET_MS = 120
@@ -19,7 +21,7 @@ _WAIT_FOR_PREVIOUS_S = 2.0
 def in_words(error: BaseException) -> str:
     """What to tell the user of `error`. The traceback of an unforeseen one goes to the log."""
     if isinstance(error, DeblurError):
-        return str(error)
+        return in_plain_words(str(error))
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Close other layers or programs, or crop the image."
     if isinstance(error, OSError) and error.strerror:
@@ -36,6 +38,7 @@ class _Task(threading.Thread):
         self._work, self._previous = work, previous
         self.cancelled = threading.Event()
         self.fraction = 0.0
+        self.activity = ""
         self.value: Any = None
         self.failure: str | None = None
         self.warnings: list[str] = []
@@ -62,6 +65,7 @@ class _Task(threading.Thread):
         if self.cancelled.is_set() or not threading.main_thread().is_alive():
             raise progress.Cancelled
         self.fraction = max(self.fraction, fraction)
+        self.activity = activity() or self.activity
 
 
 def _cancel(tasks: list[_Task]) -> None:
@@ -76,7 +80,8 @@ class Runner(QObject):
     """
 
     busy_changed = Signal(bool)
-    progressed = Signal(float)
+    progressed = Signal(float, str)
+    """With the share that is done, and what is being done."""
     failed = Signal(str)
     cancelled = Signal()
 
@@ -126,7 +131,7 @@ class Runner(QObject):
         if window != home or (was_open and not is_open):
             self.cancel()
         elif task.is_alive():
-            self.progressed.emit(task.fraction)
+            self.progressed.emit(task.fraction, task.activity)
         elif deliver is not None:
             self._tasks.clear()
             self.warnings = list(dict.fromkeys(task.warnings))

@@ -1,6 +1,7 @@
 """The Simulate widget."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.options import read_options
 from napari_deblur.plugin.layer_data import LayerData
 from napari_deblur.plugin.layers import make_layer
+from napari_deblur.plugin.psf_layers import psf_layer_data
 from napari_deblur.plugin.restoration import ready_psfs
 from napari_deblur.plugin.source import Source
 from napari_deblur.widgets.form import OptionForm
@@ -30,8 +32,9 @@ def _degraded(source: Source, recipe: Recipe, options: Mapping[str, Any]) -> lis
         raise DeblurError("The channels have different PSFs. Split the layer and simulate one at a time.")
     pixels, axes = np.asarray(source.image.array), source.blurred_axes(psf)
     made = simulate(pixels, psf, psf_axes=None if source.attributes["rgb"] else axes, **options)
-    placed = source.holding(made.image).shifted(made.origin)
-    ((weights, attributes, kind),) = placed.psf_layer_data([psf])
+    image = replace(source.image, array=made.image, levels=(), mask=None)
+    placed = replace(source, image=image, inherited={}).shifted(made.origin)
+    ((weights, attributes, kind),) = psf_layer_data([(placed, [psf])])
     blurred = placed.layer_data([made.image], f"{source.image.name} blurred", "image")
     return [(weights, attributes | {"visible": False}, kind), blurred]
 
@@ -39,22 +42,23 @@ def _degraded(source: Source, recipe: Recipe, options: Mapping[str, Any]) -> lis
 class SimulateWidget(Panel):
     """Blurs a sharp layer and adds noise, to try the methods where the answer is known."""
 
+    all_channels = False
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, ("layer", "psf"), "Blur", "Add the degraded image and its PSF as layers.")
         self.form = OptionForm(read_options(simulate, _MAIN + _FOLDED).values(), _FOLDED)
         self.add(self.details, self.form, self.bar)
 
     def start(self) -> None:
-        (source, recipe), options = self.job(), self.form.values()
-        # Or the choices would move on to the new layers, and a second try would blur the first.
-        self.image.pick(self.image.value)
-        self.psf.box.pick(self.psf.box.value)
-        self.bar.start(lambda: _degraded(source, recipe, options), self._add)
+        (task,), options = self.job().tasks, self.form.values()
+        self.bar.start(lambda: _degraded(task.source.described_by(task.recipe), task.recipe, options), self._add)
 
     def _add(self, made: list[LayerData]) -> None:
+        self.image.is_following = False  # or a second try would blur the first
         image = self.viewer.add_layer(make_layer(made[1]))
         psf = make_layer(made[0])
         psf.name = f"{image.name} PSF"
         self.viewer.layers.insert(self.viewer.layers.index(image), psf)
         self.viewer.layers.selection.active = image
+        self.image.is_following = True
         self.bar.report(f"Added {image.name!r} and its PSF. In Compare, the sharp layer can be the reference.")

@@ -1,5 +1,6 @@
 """The Run button with its progress and Cancel, and the line that says what happened."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,10 +8,14 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from napari_deblur.widgets.layout import Column, button, row, text_label
+from napari_deblur.plugin.pace import Pace
+from napari_deblur.plugin.wording import advised
+from napari_deblur.widgets.layout import Column, button, elided, row, text_label, tooltip
 from napari_deblur.widgets.runner import Runner, in_words
 
-_COLOURS = {"plain": "#808890", "good": "#3fa66b", "caution": "#e3b617", "error": "#e5484d"}
+COLOURS = {"plain": "#808890", "good": "#3fa66b", "caution": "#e3b617", "error": "#e5484d"}
+_MOST_CAUTIONS = 5
+_BAR_STEPS = 1000
 
 
 class Status(Column):
@@ -31,13 +36,18 @@ class Status(Column):
     def say(self, text: str, level: str = "plain") -> None:
         self.level = level
         self._label.setText(text)
-        self._label.setStyleSheet(f"QLabel {{border-left: 3px solid {_COLOURS[level]}; padding: 2px 0 2px 4px}}")
+        self._label.setToolTip("")
+        self._label.setStyleSheet(f"QLabel {{border-left: 3px solid {COLOURS[level]}; padding: 2px 0 2px 4px}}")
         self.setVisible(bool(text))
 
     def report(self, summary: str, cautions: Iterable[str]) -> None:
         """Say what was done, and each reason not to trust it."""
-        doubts = list(dict.fromkeys(cautions))
-        self.say("\n".join([summary, *(f"Caution: {doubt}" for doubt in doubts)]), "caution" if doubts else "good")
+        doubts = list(dict.fromkeys(map(advised, cautions)))
+        lines = [summary, *(f"Caution: {doubt}" for doubt in doubts[:_MOST_CAUTIONS])]
+        if len(doubts) > _MOST_CAUTIONS:
+            lines.append(f"There are {len(doubts) - _MOST_CAUTIONS} more. Point here to read them.")
+        self.say("\n".join(filter(None, lines)), "caution" if doubts else "good")
+        self._label.setToolTip("".join(map(tooltip, doubts[_MOST_CAUTIONS:])))
 
     def fail(self, text: str) -> None:
         self.say(text, "error")
@@ -59,9 +69,12 @@ class RunBar(Column):
         self.runner = Runner(self)
         self.status = Status()
         self.start_button = start_button
-        self.cancel_button = button("Cancel", "Stop now. No layer is added.", self.runner.cancel)
+        self.cancel_button = button("Cancel", "Stop now.", self.runner.cancel)
         self._bar = QProgressBar()
-        self._running = row(self._bar, self.cancel_button)
+        self._bar.setRange(0, _BAR_STEPS)
+        self._pace = Pace(0)
+        self.stage = text_label()
+        self._running = Column(row(self._bar, self.cancel_button), self.stage)
         self.add(start_button, self._running, self.status)
         self._running.hide()
         self.runner.busy_changed.connect(self._show_busy)
@@ -71,7 +84,8 @@ class RunBar(Column):
 
     def start(self, work: Callable[[], Any], deliver: Callable[[Any], None]) -> None:
         self.status.say("")
-        self._bar.setValue(0)
+        self._pace = Pace(time.monotonic())
+        self._show_progress(0, "")
         self.runner.start(work, deliver)
 
     def report(self, summary: str, cautions: Iterable[str] = ()) -> None:
@@ -82,8 +96,10 @@ class RunBar(Column):
         self.start_button.setVisible(not busy)
         self._running.setVisible(busy)
 
-    def _show_progress(self, fraction: float) -> None:
-        self._bar.setValue(round(100 * fraction))
+    def _show_progress(self, fraction: float, activity: str) -> None:
+        shown, clock = self._pace.at(time.monotonic(), fraction)
+        self._bar.setValue(round(_BAR_STEPS * shown))
+        self.stage.setText(f"{elided(self, activity or 'Working', self.width() - 8)}\n{clock}")
 
     def _show_cancelled(self) -> None:
         self.status.say("Cancelled.")
