@@ -142,9 +142,8 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
         refit = _Fit(pools, unit, tabulated(quiet, pools.radius) / unit, longest)
         scene = unit * refit.terms(refit.solve(refit.start()).x, KNOTS, _basis(KNOTS))[0]
         white, correlated, psf_error = quiet.min(), quiet - quiet.min(), 0 * quiet
-    elif noise is None and not correlated.any() and _is_mild(pools):
-        if found := noise_among_texture(image, math.sqrt(pools.mtf2.min())):
-            return fit_spectrum(image, psf, math.sqrt(found))
+    elif noise is None and not correlated.any() and (found := _noise_under_mild_blur(image, pools)):
+        return fit_spectrum(image, psf, math.sqrt(found))
     correlated = correlated * min(1.0, _MOST_CORRELATED * _share_that_fits(correlated, pools))
     # Under the scene, the correlated noise is only extrapolated. Letting it fade to nothing would have every
     # ripple at high frequencies restored as detail, so a share of it is taken as white.
@@ -153,10 +152,11 @@ def fit_spectrum(image: FloatArray, psf: FloatArray, noise: float | None = None)
     return SpectralModel(pools, scene, white, coloured, _VOLUME_ORDERS if is_volume(image.shape) else _ORDERS)
 
 
-def _is_mild(pools: Periodogram) -> bool:
-    """Whether the blur passes the highest frequencies so well that their power could be the scene's as the noise's."""
+def _noise_under_mild_blur(image: FloatArray, pools: Periodogram) -> float | None:
+    """The white variance, if the blur passes the highest frequencies so well that their power could be the scene's."""
     high = pools.mtf2[pools.radius > 1]
-    return bool(high.size and high.min() > _MILD * high.max())
+    is_mild = high.size and high.min() > _MILD * high.max()
+    return noise_among_texture(image, math.sqrt(high.min())) if is_mild else None
 
 
 def _was_taken_for_scene(quiet: FloatArray, fitted: FloatArray, pools: Periodogram) -> bool:

@@ -49,13 +49,7 @@ def _noise_in(powers: FloatArray, least_mtf: float) -> float:
     ranked = powers[np.argsort(powers[:, np.isin(order, (3, 5, 7))].mean(axis=1))]
     (coarse, fine), (more_coarse, more_fine) = (
         (part[:, np.isin(order, (4, 6))].mean(), np.median(part[:, order >= 10].mean(axis=0)))
-        for part in (
-            ranked[round(first * len(ranked)) : round(last * len(ranked))]
-            for first, last in (  # The ranks of the two sets of blocks. The very quietest may be partly masked, so they are passed over.
-                _QUIET,
-                _BUSIER,
-            )
-        )
+        for part in (ranked[slice(*(round(rank * len(ranked)) for rank in ranks))] for ranks in (_QUIET, _BUSIER))
     )
     if coarse <= fine or more_coarse <= coarse:
         return float(fine)
