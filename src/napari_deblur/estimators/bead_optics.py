@@ -56,6 +56,7 @@ def fitted_model(text: str, bead: FloatArray, spacing: Sequence[float], body: Bo
     """The PSF of the model that best explains `bead`. Values typed in `text` are kept."""
     typed, given = parse_spec(text)[1], checked_model(text, bead.shape, spacing).parameters
     rings, immersion = Rings(bead, spacing, body), given["immersion_index"]
+    smears: dict[bool, float] = {}
 
     def trial(index: float, depth: float) -> _Trial:
         with collecting_warnings(), progress.stage(0, 0):
@@ -67,12 +68,19 @@ def fitted_model(text: str, bead: FloatArray, spacing: Sequence[float], body: Bo
             return trial(index, given["depth"])
         wavelength = (given.get("wavelength") or given["excitation"]) / 1e3
         focus = Focus(given["na"], wavelength, immersion, index, depth=1)
-        depths = np.multiply(_SMEARS, focus.axial_period / focus.smear) if focus.smear > 1e-9 else np.zeros(1)
-        return _best(lambda depth: trial(index, depth), np.unique(depths.clip(0, _DEEPEST)))
+        if focus.smear < 1e-9:
+            return trial(index, 0)
+        unit, known = focus.axial_period / focus.smear, smears.get(index > immersion)
+        # The next index on the same side of the immersion's needs much the same aberration.
+        wanted = np.array(_SMEARS) if known is None else known + np.array([-1, 1]) * (0.3 * known + 0.2)
+        found = _best(lambda depth: trial(index, depth), np.unique((wanted * unit).clip(0, _DEEPEST)))
+        if found.depth < 0.9 * _DEEPEST:
+            smears[index > immersion] = found.depth / unit
+        return found
 
     indices = [given["sample_index"]] if "sample_index" in typed else sorted({*_INDICES, immersion})
     trials = []
-    for done, index in enumerate(indices):
+    for done, index in enumerate(sorted(indices, key=lambda index: -abs(index - immersion))):
         with progress.stage(done / len(indices), (done + 1) / len(indices)):
             trials.append(best_at(index))
     if "depth" in typed and len(indices) > 1:
@@ -81,7 +89,10 @@ def fitted_model(text: str, bead: FloatArray, spacing: Sequence[float], body: Bo
     best, words = _verdict(trials, plain, [name for name in ("sample_index", "depth") if name not in typed])
 
     psf = make_psf(text, spacing=spacing, sample_index=round(best.sample_index, 3), depth=round(best.depth, 2))
-    diagnostics = psf.diagnostics | {"summary": words, "misfit": math.sqrt(best.misfit)}
+    diagnostics = psf.diagnostics | {
+        "summary": f"{words} The model: {psf.diagnostics['summary']}",
+        "misfit": math.sqrt(best.misfit),
+    }
     if diagnostics["misfit"] > _POOR_FIT:
         diagnostics["caution"] = (
             f"The model differs from the beads by {diagnostics['misfit']:.0%}, so the fitted values mean little. "
@@ -101,7 +112,7 @@ def _best(trial: Callable[[float], _Trial], values: FloatArray) -> _Trial:
         return tried[-1].misfit
 
     if low < high:
-        optimize.minimize_scalar(misfit, bounds=(low, high), options={"xatol": (high - low) / 50})
+        optimize.minimize_scalar(misfit, bounds=(low, high), options={"xatol": (high - low) / 20})
     return min(tried)
 
 
@@ -114,7 +125,7 @@ def _verdict(trials: Sequence[_Trial], plain: _Trial, free: Sequence[str]) -> tu
         unknown = " or ".join(name.replace("_", " ") for name in free)
         return plain, (
             f"The beads show no aberration that a mismatch of indices would explain, so they cannot tell the "
-            f"{unknown}. The model has {plain}."
+            f"{unknown}, and {plain} was assumed."
         )
     rivals = sorted((each for each in trials if each.misfit <= _AS_GOOD * best.misfit), key=lambda each: each[1:])
     if rivals[-1].sample_index - rivals[0].sample_index > _SURE_INDEX:

@@ -13,9 +13,9 @@ from napari_deblur.estimators.bead_size import Body
 from napari_deblur.psf.widths import fwhm
 
 # In the bead's full widths: how far from its centre it is compared, and how far along z the model may move.
-_REACH_ALONG, _REACH_ACROSS, _LARGEST_SHIFT = 4, 4, 0.5
-_PLANES_IN_WIDTH = 5
-_MOST_PLANES, _MOST_RADIUS = 100, 48
+_REACH_ALONG, _REACH_ACROSS, _LARGEST_SHIFT = 4, 3, 0.5
+_PLANES_IN_WIDTH = 4
+_MOST_PLANES, _MOST_RADIUS = 40, 24
 # Light below this share of the peak counts as if it were that bright, since the background's noise rules there.
 _DARK = 0.02
 

@@ -10,13 +10,13 @@ from napari_deblur.backend.arrays import FloatArray, Shape, along
 from napari_deblur.errors import DeblurError
 from napari_deblur.psf.widths import fwhm
 
-# Frequencies that the bead passes by less than the root of this are left as they were measured.
-_DAMPING = 0.003
-_STEPS = 60
+# Frequencies that the bead passes by less than the root of the damping are left as they were measured. It rises steeply
+# at one cycle in the spot's full width, where the band of a lens ends and there is only noise to raise.
+_LEAST_DAMPING, _DAMPING_AT_CUTOFF = 0.002, 0.02
 # The full width at half maximum of a ball seen through perfect optics, in diameters.
 _OWN_WIDTH = 0.866
-# In diameters. Under a narrower PSF the bead's spectrum has a zero within the PSF's.
-_NARROWEST_TRUSTED = 0.7
+# In diameters. Under a narrower PSF the bead passes too little of the PSF's finest frequencies.
+_NARROWEST_TRUSTED = 0.85
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,16 @@ class Body:
         return image
 
     def taken_out(self, image: FloatArray) -> FloatArray:
-        """The kernel, nowhere negative, under which the body gives `image`. By accelerated projected gradients."""
+        """The kernel, nowhere negative, under which the body gives `image`."""
         if (width := self._width(image)) < _OWN_WIDTH * self.diameter:
             raise DeblurError(
                 f"The beads appear {width:.3g} µm wide, so their diameter cannot be {self.diameter:g} µm. "
                 "Is it in nanometres, or is the pixel size wrong?"
             )
         otf = self._otf(image.shape)
-        kept, asked = (1 - otf**2) / (1 + _DAMPING), (otf + _DAMPING) / (1 + _DAMPING) * fft.dctn(image)
-        kernel = ahead = image
-        for step in range(_STEPS):
-            previous, kernel = kernel, np.maximum(fft.idctn(kept * fft.dctn(ahead) + asked), 0) * (image > 0)
-            ahead = kernel + step / (step + 3) * (kernel - previous)
-        return kernel
+        damping = _LEAST_DAMPING + _DAMPING_AT_CUTOFF * _frequencies(image.shape, fwhm(image)) ** 8
+        kernel = fft.idctn(fft.dctn(image) * (otf + damping) / (otf**2 + damping))
+        return np.where(image > 0, kernel.clip(0), 0)
 
     def caution(self, kernel: FloatArray) -> str | None:
         """Why `kernel`, which the body was taken out of, is not to be trusted."""
@@ -60,9 +57,12 @@ class Body:
         return float(np.multiply(fwhm(kernel), self.spacing)[-2:].max())
 
     def _otf(self, shape: Shape) -> FloatArray:
-        """At the frequencies of the cosine transform, whose mirror continues the haze that the box cuts off."""
-        lines = [np.arange(size) / (2 * size * step) for size, step in zip(shape, self.spacing, strict=True)]
-        squares = sum(along(line**2, axis, len(shape)) for axis, line in enumerate(lines))
-        phase = np.maximum(np.pi * self.diameter * np.sqrt(squares), 1e-6)
+        phase = np.maximum(np.pi * _frequencies(shape, [self.diameter / step for step in self.spacing]), 1e-6)
         otf: FloatArray = (2 * special.j1(phase) if self.is_wire else 3 * special.spherical_jn(1, phase)) / phase
         return otf
+
+
+def _frequencies(shape: Shape, lengths: Sequence[float]) -> FloatArray:
+    """Those of the cosine transform, whose mirror continues the haze that the box cuts off, in cycles a length."""
+    lines = [np.arange(size) / (2 * size) * length for size, length in zip(shape, lengths, strict=True)]
+    return np.asarray(np.sqrt(sum(along(line**2, axis, len(shape)) for axis, line in enumerate(lines))))

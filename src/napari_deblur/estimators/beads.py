@@ -180,7 +180,7 @@ def _varying(
     cells: Cells, kernels: dict[int, FloatArray], averages: dict[int, Average], spacing: Sequence[float] | None
 ) -> VaryingPsf:
     members, sizes = [], {}
-    for cell, kernel in enumerate(cells.filled(kernels)):
+    for kernel in cells.filled(kernels):
         widths, words = width_report(kernel, spacing)
         members.append(Psf(kernel, spacing, name="beads", diagnostics={"summary": f"{words}.", **widths}))
         sizes[float(np.prod(widths["fwhm"]))] = words
