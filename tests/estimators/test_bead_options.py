@@ -34,7 +34,8 @@ def test_each_cell_has_the_psf_of_its_own_beads(count):
     psf = nd.estimate_psf(slide(lattice(count, count)), "beads", grid=(3, 3), spacing=(0.1, 0.1))
     assert (type(psf), psf.name, psf.spacing, psf.diagnostics["notes"]) == (nd.VaryingPsf, "beads", (0.1, 0.1), [])
     assert_allclose(psf.positions, np.array(lattice(3, 3)) - 0.5)
-    assert_allclose(sorted(np.round(psf.diagnostics["positions"]).tolist()), lattice(count, count), atol=0.51)
+    used = sorted(psf.diagnostics["positions"], key=lambda at: (at[0] // 10, at[1]))
+    assert_allclose(used, lattice(count, count), atol=0.1)
     for each, position in zip(psf.psfs, psf.positions, strict=True):
         assert_allclose(each.diagnostics["fwhm"], FWHM * np.array(sigma_at(*position)), rtol=0.06)
 
@@ -130,7 +131,7 @@ def test_it_says_what_the_bead_cannot_tell(index, words):
 
 def test_wrong_optics_get_a_caution():
     with pytest.warns(nd.DeblurWarning, match="differs from the beads"):
-        nd.estimate_psf(bead_at(1.515, 0), "beads", spacing=SPACING, fit="widefield:na=0.6,wavelength=520,depth=0")
+        nd.estimate_psf(bead_at(1.515, 0), "beads", spacing=SPACING, fit="widefield:na=0.6,wavelength=520,immersion_index=1,depth=0")
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,11 @@ from napari_deblur.backend.arrays import FloatArray, Shape, along
 from napari_deblur.errors import DeblurError
 from napari_deblur.psf.widths import fwhm
 
-# Frequencies that the bead passes by less than the root of the damping are left as they were measured. It rises steeply
-# at one cycle in the spot's full width, where the band of a lens ends and there is only noise to raise.
-_LEAST_DAMPING, _DAMPING_AT_CUTOFF = 0.002, 0.02
-# The full width at half maximum of a ball seen through perfect optics, in diameters.
-_OWN_WIDTH = 0.866
+_LEAST_DAMPING = 5e-4
+# In cycles a full width of the spot. The band of a lens ends at about 1.
+_SIGNAL_BAND, _NOISE_BAND = (0.2, 0.6), (1.4, 2.0)
+# In diameters, the least full width at half maximum that a ball has under any blur.
+_OWN_WIDTH = 0.75
 # In diameters. Under a narrower PSF the bead passes too little of the PSF's finest frequencies.
 _NARROWEST_TRUSTED = 0.85
 
@@ -39,9 +39,10 @@ class Body:
                 f"The beads appear {width:.3g} µm wide, so their diameter cannot be {self.diameter:g} µm. "
                 "Is it in nanometres, or is the pixel size wrong?"
             )
-        otf = self._otf(image.shape)
-        damping = _LEAST_DAMPING + _DAMPING_AT_CUTOFF * _frequencies(image.shape, fwhm(image)) ** 8
-        kernel = fft.idctn(fft.dctn(image) * (otf + damping) / (otf**2 + damping))
+        otf, spectrum = self._otf(image.shape), fft.dctn(image)
+        damping = _LEAST_DAMPING + _noise_to_signal(spectrum**2, _frequencies(image.shape, fwhm(image)))
+        # Where the bead passes less than the noise, the measured frequency is left as it is.
+        kernel = fft.idctn(spectrum * (otf + damping) / (otf**2 + damping))
         return np.where(image > 0, kernel.clip(0), 0)
 
     def caution(self, kernel: FloatArray) -> str | None:
@@ -60,6 +61,16 @@ class Body:
         phase = np.maximum(np.pi * _frequencies(shape, [self.diameter / step for step in self.spacing]), 1e-6)
         otf: FloatArray = (2 * special.j1(phase) if self.is_wire else 3 * special.spherical_jn(1, phase)) / phase
         return otf
+
+
+def _noise_to_signal(power: FloatArray, frequencies: FloatArray) -> FloatArray:
+    """The spot's power is taken to fall as that of a slightly narrower Gaussian, and the noise's to be even."""
+    falling = np.exp(-np.minimum(5 * frequencies**2, 50))
+    signal = (frequencies <= _SIGNAL_BAND[1]) & (frequencies >= _SIGNAL_BAND[0])
+    noise = (frequencies <= _NOISE_BAND[1]) & (frequencies >= min(_NOISE_BAND[0], 0.9 * frequencies.max()))
+    if not (signal.any() and noise.any()):  # a box of a few pixels
+        return np.zeros_like(power)
+    return np.asarray(power[noise].mean() / np.mean(power[signal] / falling[signal]) / falling)
 
 
 def _frequencies(shape: Shape, lengths: Sequence[float]) -> FloatArray:
