@@ -35,6 +35,6 @@ with tempfile.TemporaryDirectory() as name:
     with czi.create_czi(str(folder / "a.czi")) as file:
         file.write(blurred)
     for path in folder.glob("a.*"):
-        assert np.array_equal(nd.io.read(path, lazy=True)[0].array.compute(), blurred), path.name
+        assert np.array_equal(np.asarray(nd.io.read(path, lazy=True)[0].array), blurred), path.name
 
 print(f"The lowest versions work, with Qt {QtCore.qVersion()}.")
