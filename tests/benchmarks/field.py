@@ -63,7 +63,7 @@ def measured(truth, image, psf, method="auto", **options):
 
 def compare(name, truth, image, psf_at, counts=(5,), method="auto"):
     for psf in (psf_at(0, 0), sampled(psf_at, image.shape, 2)):  # compiles the loops
-        nd.restore(image[..., :64, :64], psf, method)
+        nd.restore(image[..., :32, :32], psf, method)
     gain, seconds = measured(truth, image, psf_at(0, 0), method)
     print(f"{name}, {method}: middle PSF {gain:+.1f} dB in {seconds:.2f} s", flush=True)
     for count in counts:
@@ -82,15 +82,15 @@ def planes():
 
 def counts():
     case = recorded(astronaut(), lens)
-    compare("lens", *case, lens, (3, 5, 9, 15))
+    compare("lens", *case, lens, (3, 5, 15))
     for method in ("richardson-lucy", "wiener"):
         compare("lens", *case, lens, method=method)
 
 
 def stack():
-    points = np.random.default_rng(0).random((36, 216, 216)) > 0.997
+    points = np.random.default_rng(0).random((32, 152, 152)) > 0.997
     scene = 0.05 + ndimage.gaussian_filter(60.0 * points, 1)
-    compare("stack", *recorded(scene, lens_stack, 9), lens_stack, (3, 5))
+    compare("stack", *recorded(scene, lens_stack, 9), lens_stack, (3,))
 
 
 def tiles():
@@ -101,6 +101,6 @@ def tiles():
 
 
 if __name__ == "__main__":
-    for part in (planes, counts, stack, tiles):
+    for part in (counts, tiles, stack, planes):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

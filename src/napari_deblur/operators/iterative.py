@@ -38,7 +38,8 @@ def conjugate_gradients(
 
 
 def inner(one: FloatArray, other: FloatArray) -> float:
-    return float(np.sum(one * other, dtype=np.float64))
+    """Lines are summed in the arrays' precision, which needs no copy, and their sums in double."""
+    return float(np.einsum("...i,...i", one, other).sum(dtype=np.float64))
 
 
 def fourier_filter(gain: FloatArray) -> Map:
