@@ -131,7 +131,9 @@ def test_it_says_what_the_bead_cannot_tell(index, words):
 
 def test_wrong_optics_get_a_caution():
     with pytest.warns(nd.DeblurWarning, match="differs from the beads"):
-        nd.estimate_psf(bead_at(1.515, 0), "beads", spacing=SPACING, fit="widefield:na=0.6,wavelength=520,immersion_index=1,depth=0")
+        nd.estimate_psf(
+            bead_at(1.515, 0), "beads", spacing=SPACING, fit="widefield:na=0.6,wavelength=520,immersion_index=1,depth=0"
+        )
 
 
 @pytest.mark.parametrize(
