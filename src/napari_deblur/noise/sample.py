@@ -27,11 +27,12 @@ def sample_shape(shape: Sequence[int], psf_shape: Sequence[int]) -> Shape:
 
 
 def sample_region(image: AnyArray, psf_shape: Sequence[int]) -> Region:
-    """The region with the least detail that is not below the average. A lazy image is read only in part.
+    """The sample of a sample is itself, so a tiled run and a whole one choose the same parameters."""
+    return detailed_region(image, sample_shape(image.shape, psf_shape))
 
-    The sample of a sample is itself, so a tiled run and a whole one choose the same parameters.
-    """
-    sides = sample_shape(image.shape, psf_shape)
+
+def detailed_region(image: AnyArray, sides: Sequence[int]) -> Region:
+    """The region with the least detail that is not below the average. A lazy image is read only in part."""
     starts = [
         np.unique(np.linspace(0, size - side, min(_CANDIDATES_AN_AXIS, 2 * size // side - 1) | 1, dtype=int))
         for size, side in zip(image.shape, sides, strict=True)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from napari_deblur.operators.penalty import Penalty
 from napari_deblur.solvers.margins import periodic_extension
 
 NoiseKind: TypeAlias = Literal["gaussian", "poisson"]
+Doubt: TypeAlias = Literal["filtered", "residual", "held-out", "range"]
 
 # Single precision cannot tell less noise than this share of the image's spread.
 _LEAST_NOISE = 1e-4
@@ -49,7 +50,11 @@ class Calibration:
     poor_fit: bool = False
     """Whether the noise was raised because the PSF does not fit the image."""
     intensity: float | None = None
-    """In calibrations stored by 0.1, the one factor by which `auto` scaled the light above the background."""
+    """The factor by which `auto` scales the light above the background, if that is needed to keep it."""
+    doubt: Doubt | None = None
+    """The check that `auto`'s result failed, after which it stays near the image."""
+    kept: float = 1.0
+    """The share of the sharpening that is then added to the image."""
 
     @property
     def noise_model(self) -> NoiseKind:
@@ -88,7 +93,8 @@ def recalled(stored: Mapping[str, Any] | None, noise: float | None, kind: NoiseK
         return None
     try:
         calibration = Calibration(**{**stored, "penalty": Penalty(*stored["penalty"])})
-    except (TypeError, KeyError) as error:
+        (None, *get_args(Doubt)).index(calibration.doubt)
+    except (TypeError, KeyError, ValueError) as error:
         raise DeblurError("Option 'calibration' must be the one in an earlier result's parameters.") from error
     return calibration if noise in (None, calibration.noise) and kind in (None, calibration.noise_model) else None
 
@@ -99,7 +105,7 @@ def calibrate(
     """Measure `sample`. A given `noise` is white and, unless `kind` says otherwise, Gaussian."""
     model = fit_spectrum(sample, psf, noise)
     band = noise_band(sample, psf, model)
-    if noise is None and not model.coloured.any():
+    if noise is None and sample.ndim != 2 and not model.coloured.any():
         model = dataclasses.replace(model, white=white_variance(band, model))
     least = _LEAST_NOISE * float(sample.std(dtype=np.float64)) or 1.0
     sigma = max(model.effective_noise if noise is None else noise, least)
@@ -109,6 +115,9 @@ def calibrate(
         gain, offset = photon_statistics(sample, band, model, valid, force=kind == "poisson")
         if gain and noise is not None:
             gain = sigma**2 / max(float(sample.mean()) - offset, sigma)
+        elif gain and sample.ndim == 2:
+            # Under a mild blur the band holds texture too, which must not come back in as photon noise.
+            gain = min(gain, 1.2 * model.white / max(float(sample.mean()) - offset, 1e-30))
         if gain:
             # No pixel may seem free of noise, however dark.
             offset = min(offset, float(block_means(sample).min()) - _LEAST_VARIANCE * sigma**2 / gain)

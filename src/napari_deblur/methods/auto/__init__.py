@@ -6,9 +6,10 @@ from napari_deblur import progress
 from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.methods.auto.blending import blend_of
 from napari_deblur.methods.auto.candidates import SUITS
+from napari_deblur.methods.auto.checking import CAUTIONS, Made, checked, unchecked
 from napari_deblur.methods.auto.effort import Effort, effort_for
 from napari_deblur.methods.contract import Background, Noise, Restored, Saturation, Strength
-from napari_deblur.methods.preparation import prepared
+from napari_deblur.methods.preparation import Prepared, prepared
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.registry import register
@@ -67,11 +68,14 @@ def auto(
             calibration=calibration,
         )
     frame, effort = Frame.around(image, psf, boundary), effort or effort_for(image.shape)
+    # What the user set, or an earlier run chose, is not second-guessed.
+    judged = checked if noise is None and not ready.calibration.blend else unchecked
+
+    def restore(ready: Prepared, frame: Frame) -> Made:
+        return blend_of(ready, frame, strength, effort, check_mismatch=noise is None)
+
     with progress.stage(0.05, 1):
-        made = blend_of(ready, frame, strength, effort, check_mismatch=noise is None)
-    restored, ready = made.picture(), made.ready
-    if (factor := ready.calibration.intensity) not in (None, 1):
-        restored = ready.background + factor * (restored - ready.background)
+        restored, ready = judged(restore, ready, frame)
     parameters = ready.parameters(frame) | {"effort": effort}
     return Restored(restored, parameters, _account(ready.calibration) | ready.diagnostics)
 
@@ -82,7 +86,10 @@ def _account(measured: Calibration) -> dict[str, Any]:
     suited = SUITS[next(iter(measured.blend))]
     summary = f"{measured.describe_noise()}. Picked {shares} as the best fit, which is usual for {suited}."
     account = {"summary": summary, "blend": measured.blend}
-    if measured.poor_fit:
+    if measured.doubt:
+        account |= {"summary": "Stayed near the image, since a full restoration failed its check."}
+        account["caution"] = CAUTIONS[measured.doubt]
+    elif measured.poor_fit:
         account["caution"] = (
             "The PSF does not fit this image well, so it was restored gently. "
             "Check the PSF, and whether the image was processed before."
