@@ -11,6 +11,9 @@ from napari_deblur.methods.preparation import prepared
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.operators.grid import Padding
+from napari_deblur.methods.stack_preparation import calibrated, stack_problem
+from napari_deblur.operators.axial import AxialBlur
+from napari_deblur.solvers.stack import StackProblem
 from napari_deblur.registry import register
 from napari_deblur.solvers.admm import automatic_weights
 from napari_deblur.solvers.base import advance
@@ -83,6 +86,8 @@ def total_variation(
             saturation=saturation,
             calibration=calibration,
         )
+    is_stack = isinstance(blur, AxialBlur)
+    ready = calibrated(ready) if is_stack else ready
     measured = ready.calibration
     first, second = (measured.noise * weight for weight in automatic_weights(measured, image.shape))
     regularization = first if regularization is None else regularization
@@ -97,13 +102,17 @@ def total_variation(
     if choosing_only:
         return Restored(image, parameters, diagnostics)
 
-    problem = ready.problem(frame, Padding.WIDE)
+    problem = stack_problem(ready, frame) if is_stack else ready.problem(frame, Padding.WIDE)
     floor = max(ready.background, 0.0) if nonnegative else None
     weights = [weight / measured.noise / strength for weight in (regularization, curvature)]
     with progress.stage(0.1, 1, "Restoring"):
-        solver = problem.admm(problem.wiener(strength), None if floor is None else problem.scaled(floor), weights)
+        lowest = None if floor is None else problem.scaled(floor)
+        if isinstance(problem, StackProblem):
+            solver = problem.admm(lowest, weights)
+        else:
+            solver = problem.admm(problem.wiener(strength), lowest, weights)
         advance(solver, iterations)
-    restored = frame.cropped(problem.picture(solver.x))
+    restored = frame.cropped(problem.picture(solver.finished()))
     if floor is not None:
         np.maximum(restored, floor, out=restored)  # undoes the rounding of the change of units
     return Restored(restored, parameters, diagnostics)

@@ -26,6 +26,8 @@ class NormalWeights:
     hessian: float = 0.0
     identity: float = 0.0
     coloured: Callable[[FloatArray], FloatArray] | None = None
+    axial: float = 1.0
+    """What each difference along the first axis is multiplied by in D."""
 
     def of_data(self, laplacian: FloatArray) -> FloatArray | float:
         return self.data if self.coloured is None else 1 / (1 / self.data + self.coloured(laplacian**0.5))
@@ -83,7 +85,7 @@ class Blur(LinearBlur, Protocol):
         """The x with the least ‖H x − y‖² + penalty. The outer `rim` pixels of y have no say."""
 
     def local_psf(self, position: Sequence[float] | None = None) -> FloatArray:
-        """The kernel at a place in the frame, by default its middle."""
+        """The kernel at a place in the frame. With no place, one that is typical of the frame, for fits of noise."""
 
     def restrict(self, region: Region, padding: Padding = Padding.USUAL) -> "Blur":
         """The blur of a part of the frame. The slices have both ends, which may lie beyond the frame."""

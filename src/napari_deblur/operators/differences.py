@@ -23,7 +23,7 @@ class Stencils(NamedTuple):
     """
 
     order: NDArray[np.intp]
-    """For each component: 0 if it belongs to the gradient, 1 if to the Hessian."""
+    """For each component, the place of its order among those that were asked for."""
     component: NDArray[np.intp]
     weight: NDArray[np.float32]
     shift: NDArray[np.intp]
@@ -32,16 +32,18 @@ class Stencils(NamedTuple):
     periodic: bool
 
 
-@functools.lru_cache(maxsize=4)
-def stencils(grid: Shape, periodic: bool) -> Stencils:
+@functools.lru_cache(maxsize=2)
+def stencils(grid: Shape, periodic: bool, axial: float = 1.0, orders: tuple[int, ...] = (0, 1)) -> Stencils:
+    """Each difference along the first axis is multiplied by `axial`. Of `orders`, 0 is the gradient and 1 the Hessian."""
     steps = [step for step, size in zip(np.eye(len(grid), dtype=np.intp), grid, strict=True) if size > 1]
     steps = steps or [np.eye(len(grid), dtype=np.intp)[-1]]
-    root = math.sqrt(2)
-    components = [(0, [(step, 1.0), (0 * step, -1.0)]) for step in steps]
-    components += [(1, [(step, 1.0), (0 * step, -2.0), (-step, 1.0)]) for step in steps]
-    components += [
-        (1, [(a + b, root), (a, -root), (b, -root), (0 * a, root)]) for a, b in itertools.combinations(steps, 2)
-    ]
+    scaled = [(step, axial if step[0] else 1.0) for step in steps]
+    components = [(0, [(a, w), (0 * a, -w)]) for a, w in scaled]
+    components += [(1, [(a, w * w), (0 * a, -2 * w * w), (-a, w * w)]) for a, w in scaled]
+    for (a, one), (b, other) in itertools.combinations(scaled, 2):
+        w = math.sqrt(2) * one * other
+        components.append((1, [(a + b, w), (a, -w), (b, -w), (0 * a, w)]))
+    components = [(orders.index(order), stencil) for order, stencil in components if order in orders]
     taps = [(index, offset, weight) for index, (_, stencil) in enumerate(components) for offset, weight in stencil]
     lines = np.arange(math.prod(grid[:-1])).reshape(*grid[:-1], 1)
 
@@ -107,12 +109,14 @@ def over_slabs(loop: Callable[..., None], grid: Shape, *arguments: object) -> No
         split(share, (count + 1 - parity) // 2, parity, size=math.prod(grid))
 
 
-def magnitudes(image: FloatArray, *, periodic: bool = True, out: FloatArray | None = None) -> FloatArray:
-    """The lengths of the gradient and of the Hessian at each pixel, stacked."""
-    lines = image.reshape(-1, image.shape[-1])
-    lengths = np.empty((2, *lines.shape), np.float32) if out is None else out.reshape(2, *lines.shape)
-    split(_magnitudes, len(lines), lines, stencils(image.shape, periodic), lengths, size=image.size)
-    return lengths.reshape(2, *image.shape)
+def magnitudes(
+    image: FloatArray, *, periodic: bool = True, taps: Stencils | None = None, out: FloatArray | None = None
+) -> FloatArray:
+    """The lengths of the gradient and of the Hessian at each pixel, stacked, or those of the orders in `taps`."""
+    lines, taps = image.reshape(-1, image.shape[-1]), taps or stencils(image.shape, periodic)
+    lengths = np.empty((taps.order[-1] + 1, *lines.shape), np.float32) if out is None else out
+    split(_magnitudes, len(lines), lines, taps, lengths, size=image.size)
+    return lengths.reshape(-1, *image.shape)
 
 
 @kernel
@@ -120,14 +124,14 @@ def _magnitudes(start: int, stop: int, image: FloatArray, taps: Stencils, length
     components = np.empty((len(taps.order), image.shape[1]), np.float32)
     for line in range(start, stop):
         differentiate(image, line, taps, components)
-        for order in range(2):
+        for order in range(len(lengths)):
             for i in range(image.shape[1]):
                 lengths[order, line, i] = 0
         for index in range(len(components)):
             total, values = lengths[taps.order[index], line], components[index]
             for i in range(len(values)):
                 total[i] += values[i] * values[i]
-        for order in range(2):
+        for order in range(len(lengths)):
             total = lengths[order, line]
             for i in range(len(total)):
                 total[i] = np.sqrt(total[i])

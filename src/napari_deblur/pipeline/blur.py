@@ -35,7 +35,7 @@ def blur(
     ----------
     image, psf, axes, spacing, optics
         As for `restore`. NaN pixels stay NaN and do not spread. A `VaryingPsf` spreads each pixel by the PSF
-        at its own place in `image`.
+        at its own place in `image`. A microscope model blurs by its kernel, `psf.array`.
     boundary
         What lies beyond the frame. Under `unknown` the image is the whole scene, and the result is the
         smaller part of it whose blur is known.
@@ -48,7 +48,7 @@ def blur(
     if boundary not in BOUNDARIES:
         raise unknown_name("boundary", boundary, BOUNDARIES)
     image = checked_image(image)
-    layout, psfs = channel_psfs(image, psf, axes, spacing, optics)
+    layout, psfs = channel_psfs(image, psf, axes, spacing, optics, is_blurred=False)
     support = np.max([each.shape for each in psfs], axis=0) if boundary == "unknown" else [1] * len(layout.blurred)
     shape = list(layout.shape)
     for axis, taps in zip(layout.blurred, support, strict=True):

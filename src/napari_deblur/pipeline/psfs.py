@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from napari_deblur import progress
 from napari_deblur.backend.arrays import SPATIAL_AXES, AnyArray
-from napari_deblur.errors import DeblurError, collecting_warnings
+from napari_deblur.errors import DeblurError, collecting_warnings, warn
 from napari_deblur.options import Option
 from napari_deblur.pipeline.axes import Layout, layout_of, plane_spacing, spatial_rank
 from napari_deblur.pipeline.estimate import estimate_psf
 from napari_deblur.pipeline.mending import mended
+from napari_deblur.pipeline.source import PlaneSource
+from napari_deblur.pipeline.stacks import for_stack
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.models import make_psf, parse_model
 from napari_deblur.registry import lookup
@@ -60,8 +62,13 @@ def channel_psfs(
     spacing: Sequence[float] | None,
     optics: Optics = None,
     psf_background: float | None = None,
+    *,
+    is_blurred: bool = True,
 ) -> tuple[Layout, list[Psf]]:
-    """The image's layout under the PSF, and one PSF for all channels or one for each."""
+    """The image's layout under the PSF, and one PSF for all channels or one for each.
+
+    An image that `is_blurred` is read for what it shows of its microscope.
+    """
     subject, background = _Subject(image, axes, spacing), _PSF_BACKGROUND.check(psf_background)
     sources: list[Any] = list(psf) if isinstance(psf, list | tuple) and _lists_psfs(psf) else [psf]
     instruments = [optics or {}] if optics is None or isinstance(optics, Mapping) else list(optics) or [{}]
@@ -82,17 +89,26 @@ def channel_psfs(
         raise DeblurError(
             f"There are {len(psfs)} PSFs for {layout.channels} channels. Name the channel axis with `axes`."
         )
-    return layout, [mended(each, subject.steps(each.ndim), background) for each in psfs]
+    psfs = [mended(each, subject.steps(each.ndim), background) for each in psfs]
+    if is_blurred:
+        first = [next(at for at in layout.planes() if layout.channel_of(at) == channel) for channel in range(len(psfs))]
+        psfs = [for_stack(psf, PlaneSource(image, layout, at)) for psf, at in zip(psfs, first, strict=True)]
+    return layout, psfs
 
 
 @contextmanager
 def _naming(channel: int | None) -> Iterator[None]:
-    try:
+    """Errors and warnings inside say which channel they are about, if one is given."""
+    if channel is None:
         yield
+        return
+    try:
+        with collecting_warnings() as warnings:
+            yield
     except DeblurError as error:
-        if channel is None:
-            raise
         raise DeblurError(f"Channel {channel + 1}: {error}") from error
+    for warning in warnings:
+        warn(f"Channel {channel + 1}: {warning}")
 
 
 def _psf_of(source: PsfLike, subject: _Subject, optics: Mapping[str, Any], channel: int | None) -> Psf | None:
@@ -169,9 +185,11 @@ def _modelled(text: str, subject: _Subject, optics: Mapping[str, Any]) -> Psf:
         whole = make_psf(text, ndim=3, spacing=steps and (*steps, steps[-1]), optics=optics)
         return Psf(whole.array.sum(1), name=whole.name, parameters=whole.parameters, diagnostics=whole.diagnostics)
     psf = make_psf(text, ndim=rank, spacing=steps, optics=optics)
-    # No two planes of the stack are farther apart than this, and a deeper model would only cost time.
+    # No two planes of the stack are farther apart than this, and a deeper kernel would only cost time.
     planes = 2 * subject.layout(rank).plane_shape[0] - 1
     if (psf.parameters.get("planes") or 0) > planes and "planes" not in {*optics, *parse_model(text)[1]}:
         with collecting_warnings():  # they were given the first time
-            return make_psf(text, ndim=rank, spacing=steps, optics=optics, planes=planes)
+            cut = make_psf(text, ndim=rank, spacing=steps, optics=optics, planes=planes)
+        kept = {"model": psf.diagnostics["model"]} if "model" in psf.diagnostics else {}
+        return Psf(cut.array, cut.spacing, name=cut.name, parameters=cut.parameters, diagnostics=cut.diagnostics | kept)
     return psf

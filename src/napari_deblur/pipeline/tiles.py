@@ -10,10 +10,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_deblur.backend.arrays import Region, Shape
+from napari_deblur.backend.arrays import Region, Shape, along
 from napari_deblur.errors import DeblurError
 from napari_deblur.operators.grid import extended_shape
 from napari_deblur.pipeline.memory import size_text
+from napari_deblur.operators.axial import matrix_bytes
+from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.operator import is_axial
+from napari_deblur.registry import Strategy
+from napari_deblur.pipeline.varying import extra_arrays, follows_the_field
 
 # Automatic tiles are multiples of this, so that a store's chunks can divide them.
 _STEP = 16
@@ -22,6 +27,8 @@ _START_COST = 1 << 14
 # Larger tiles are used only if they save a good part of the work: smaller ones run side by side.
 _COMFORTABLE_BYTES = 10**9
 _WORTHWHILE_SAVING = 1.25
+# The axial operator pads a stack as a kernel of this shape would, and under it no method needs more arrays than this.
+_LIKE_AXIAL_PADDING, _MOST_AXIAL_ARRAYS = (11, 23, 23), 23
 
 
 @dataclass(frozen=True)
@@ -101,9 +108,21 @@ class Footprint:
     psf_shape: Shape
     pixel_bytes: int
     """For each pixel of the padded grid, over all working arrays."""
+    has_matrices: bool = False
+
+    @classmethod
+    def of(cls, method: Strategy, psfs: Sequence[Psf], itemsize: int) -> "Footprint":
+        """The window is one more array: it is read or copied."""
+        restored = [psf for psf in psfs if psf.array.size > 1]
+        if restored and follows_the_field(method) and all(map(is_axial, restored)):
+            return cls(_LIKE_AXIAL_PADDING, (min(method.working_arrays, _MOST_AXIAL_ARRAYS) + 1) * itemsize, True)
+        return cls(tuple(map(max, zip(*(psf.shape for psf in psfs), strict=True))), (method.working_arrays + 1 + extra_arrays(psfs)) * itemsize)
 
     def __call__(self, shape: Sequence[int]) -> int:
-        return self.pixel_bytes * math.prod(extended_shape(shape, self.psf_shape))
+        return self.pixel_bytes * math.prod(extended_shape(shape, self.psf_shape)) + self.of_matrices(shape[0])
+
+    def of_matrices(self, depth: int) -> int:
+        return matrix_bytes(depth) if self.has_matrices else 0
 
 
 def checked_tile_shape(tile_shape: Any, plane_shape: Shape) -> Shape:
@@ -136,7 +155,8 @@ def fitted_tiling(shape: Shape, margins: Shape, footprint: Footprint, budget: in
         for size, sides, margin, taps in zip(shape, choices, margins, footprint.psf_shape, strict=True)
     ]
     count, padded, work = (_outer([line[:, column] for line in lines]) for column in range(3))
-    need, work = padded * footprint.pixel_bytes, work + _START_COST * count
+    matrices = [footprint.of_matrices(_widest_window(shape[0], side, margins[0])) for side in choices[0]]
+    need, work = padded * footprint.pixel_bytes + along(np.array(matrices), 0, len(shape)), work + _START_COST * count
     if need.min() > budget:
         raise DeblurError(
             f"Even the smallest workable tile needs {size_text(need.min())} with a PSF of shape "

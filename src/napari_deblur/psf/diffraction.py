@@ -4,6 +4,7 @@ The aberration of focusing through a medium of another index is that of Gibson a
 vectorial field is that of Richards and Wolf (1959), with Fresnel's transmission at the change of medium.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,10 +49,11 @@ class Focus:
 
     def intensity(self, z: FloatArray, radii: FloatArray) -> FloatArray:
         """Intensity at each `z` (rows; 0 is the brightest plane, and positive is deeper) and radius (columns)."""
-        return self._intensity(z + self._best_focus, radii)
+        return self._intensity(z + self.best_focus, radii)
 
     @cached_property
-    def _best_focus(self) -> float:
+    def best_focus(self) -> float:
+        """How far the objective has moved from focus on the coverslip when the point is brightest."""
         paraxial = self.depth * self.immersion_index / self.sample_index
         if self.immersion_index == self.sample_index:
             return paraxial
@@ -61,43 +63,52 @@ class Focus:
         )
         return float(travel[self._intensity(travel, np.zeros(1)).argmax()])
 
-    def _rays(self, count: int) -> tuple[FloatArray, FloatArray]:
-        """Angles in the immersion medium and their weights, split where the field has a kink: the critical angle."""
-        ends = np.arcsin(np.unique([0, min(self.sample_index, self.na), self.na]) / self.immersion_index)
-        nodes, weights = special.roots_legendre(count)
-        spans = np.diff(ends)[:, None]
-        return (ends[:-1, None] + spans * (nodes + 1) / 2).ravel(), (spans * weights).ravel()
-
     def _intensity(self, travel: FloatArray, radii: FloatArray) -> FloatArray:
         """Intensity when the objective has moved `travel` towards the sample from focus on the coverslip."""
         wavenumber, outer, inner = 2 * np.pi / self.wavelength, self.immersion_index, self.sample_index
         defocus = np.abs(travel - self.depth * outer / inner).max()
         # Enough rays to follow the phase across the pupil.
         phase_range = wavenumber * self.na * (radii.max() + defocus + self.smear)
-        angles, weights = self._rays(min(_FEWEST_RAYS + math.ceil(phase_range), _MOST_RAYS))
+        count = min(_FEWEST_RAYS * math.ceil(0.5 + 0.6 * phase_range / _FEWEST_RAYS), _MOST_RAYS)
+        ends = tuple(sorted({0.0, math.asin(min(inner, self.na) / outer), math.asin(self.na / outer)}))
+        angles, weights = _rays(ends, count)
+        j0, j1, j2 = _bessels(ends, count, (wavenumber * outer * radii).tobytes())
         sin, cos = np.sin(angles), np.cos(angles)
         sin_inside = outer * sin / inner
         cos_inside = np.sqrt(1 - sin_inside**2 + 0j)  # imaginary beyond the critical angle, where rays die away
         waves = np.exp(1j * wavenumber * (self.depth * inner * cos_inside - np.outer(travel, outer * cos)))
-        argument = wavenumber * np.outer(outer * sin, radii)
         if not self.vectorial:
-            return _squared((waves * (weights * sin * cos)) @ special.j0(argument))
+            return _squared(waves * (weights * sin * cos), j0)
 
         across = 2 * outer * cos / (outer * cos + inner * cos_inside)
         within = 2 * outer * cos / (inner * cos + outer * cos_inside)
         waves *= weights * sin * np.sqrt(cos)
-        j0, j1 = special.j0(argument), special.j1(argument)
-        j2 = np.divide(2 * j1, argument, out=np.ones_like(j1), where=argument > 0) - j0
         return (
-            _squared((waves * (across + within * cos_inside)) @ j0)
-            + 2 * _squared((waves * (within * sin_inside)) @ j1)
-            + _squared((waves * (across - within * cos_inside)) @ j2)
+            _squared(waves * (across + within * cos_inside), j0)
+            + 2 * _squared(waves * (within * sin_inside), j1)
+            + _squared(waves * (across - within * cos_inside), j2)
         )
 
 
-def _squared(field: ComplexArray) -> FloatArray:
-    intensity: FloatArray = field.real**2 + field.imag**2
-    return intensity
+@functools.lru_cache(maxsize=64)
+def _rays(ends: tuple[float, ...], count: int) -> tuple[FloatArray, FloatArray]:
+    """Angles in the immersion medium and their weights, split where the field has a kink: the critical angle."""
+    nodes, weights = special.roots_legendre(count)
+    starts, spans = np.array(ends[:-1])[:, None], np.diff(ends)[:, None]
+    return (starts + spans * (nodes + 1) / 2).ravel(), (spans * weights).ravel()
+
+
+@functools.lru_cache(maxsize=4)
+def _bessels(ends: tuple[float, ...], count: int, phases: bytes) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """J₀, J₁ and J₂ by ray and radius. They are most of the work, and the same at every depth."""
+    argument = np.outer(np.sin(_rays(ends, count)[0]), np.frombuffer(phases))
+    j0, j1 = special.j0(argument), special.j1(argument)
+    return j0, j1, np.divide(2 * j1, argument, out=np.ones_like(j1), where=argument > 0) - j0
+
+
+def _squared(waves: ComplexArray, bessel: FloatArray) -> FloatArray:
+    parts = np.square(np.concatenate([waves.real, waves.imag]) @ bessel)
+    return parts[: len(waves)] + parts[len(waves) :]
 
 
 def through_pinhole(focus: Focus, z: FloatArray, radii: FloatArray, pinhole_radius: float) -> FloatArray:

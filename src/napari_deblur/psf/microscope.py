@@ -14,6 +14,7 @@ from napari_deblur.errors import DeblurError, warn
 from napari_deblur.options import Range, Unit
 from napari_deblur.psf.diffraction import Focus, on_pixels
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.size import check_size
 from napari_deblur.psf.widths import width_report
 
 _Index: TypeAlias = Annotated[float | None, Range(1, 2)]
@@ -32,6 +33,7 @@ _DEEPEST_AUTOMATIC = 64
 _WIDEST_AUTOMATIC = 128
 _RADII_PER_AIRY_RADIUS = 64
 _MOST_RADII = 4096
+_OF_THE_GRID = ("ndim", "spacing", "pixel_size", "z_step")
 
 
 def in_micrometres(name: str, nanometres: float) -> float:
@@ -41,6 +43,22 @@ def in_micrometres(name: str, nanometres: float) -> float:
     meant = [nanometres * factor for factor in (1e3, 1e9, 1e-3, 0.1) if _LIGHT[0] <= nanometres * factor <= _LIGHT[1]]
     hint = f"Did you mean {meant[0]:g}?" if meant else f"It must lie from {_LIGHT[0]} to {_LIGHT[1]}."
     raise DeblurError(f"The {name} is in nanometres, and {nanometres:g} nm is not light. Is the unit wrong? {hint}")
+
+
+@dataclass(frozen=True)
+class Spot:
+    """The image of a point. Its intensity is `table(z, radii)`, and its sampling must suit the focus `finest`."""
+
+    table: Callable[[FloatArray, FloatArray], FloatArray]
+    finest: Focus
+    deep: float
+    wide: float
+    """How far along and across z a kernel must go to show it."""
+    foci: int = 1
+    """How many foci are multiplied in it. Each widens its band."""
+    is_hazy: bool = False
+    """Whether every plane holds all of its light."""
+    chosen: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)
@@ -55,9 +73,14 @@ class Microscope:
         The refractive index of the immersion medium: 1 for air, 1.33 for water, 1.515 for oil. If left
         out, it is guessed from the aperture, with a warning.
     sample_index
-        The refractive index of the sample or its mounting medium. By default that of the immersion.
+        The refractive index of the sample or its mounting medium. If left out, it is fitted to a widefield stack
+        that shows it clearly, and is otherwise that of the immersion.
     depth
-        How far into the sample the focus lies. It matters when the two indices differ.
+        How far into the sample the middle of the stack lies. It matters when the two indices differ. If left out,
+        it is fitted likewise, and otherwise the stack starts at the coverslip.
+    towards_coverslip
+        The stack was recorded from deep in the sample towards the coverslip. If left out, it is fitted with the
+        index or the depth, and otherwise later planes lie deeper.
     vectorial
         Allow for polarisation, which widens the spot at apertures above about 0.7.
     pixel_size
@@ -65,15 +88,16 @@ class Microscope:
     z_step
         The distance between planes. By default the image's.
     planes
-        The number of planes in the PSF, made odd. By default enough to hold the blur.
+        Cut the PSF to this many planes, made odd. By default a stack is restored with all of its light.
     width
-        The width of the PSF, made odd. By default enough to hold the blur.
+        Cut the PSF to this width, made odd.
     """
 
     na: Annotated[float, Range(0.01)]
     immersion_index: _Index = None
     sample_index: _Index = None
-    depth: Annotated[float, Range(0, 2000), Unit("µm")] = 0.0
+    depth: Annotated[float | None, Range(0, 2000), Unit("µm")] = None
+    towards_coverslip: bool | None = None
     vectorial: bool = True
     pixel_size: _Step = None
     z_step: _Step = None
@@ -95,42 +119,38 @@ class Microscope:
                 "swapped, or is the medium wrong? Air is 1, water 1.33 and oil 1.515."
             )
         self.sample_index = self.sample_index or self.immersion_index
-        return Focus(self.na, wavelength, self.immersion_index, self.sample_index, self.depth, self.vectorial)
+        return Focus(self.na, wavelength, self.immersion_index, self.sample_index, self.depth or 0,  self.vectorial)
 
-    def psf(
-        self,
-        table: Callable[[FloatArray, FloatArray], FloatArray],
-        finest: Focus,
-        deep: float,
-        wide: float,
-        **chosen: Any,
-    ) -> Psf:
-        """The PSF whose intensity is `table(z, radii)`, and whose sampling must suit the focus `finest`.
-
-        By default it reaches `deep` along z, and across z `wide` or as far as its cone of light.
-        """
+    def psf(self, spot: Spot, recipe: dict[str, Any]) -> Psf:
+        """The kernel of the middle depth. Unless it was cut on request, its diagnostics say how to make the whole."""
+        finest, deep, wide = spot.finest, spot.deep, spot.wide
         steps = self._steps()
-        self._check_sampling(finest, steps)
+        sampling = self._checked_sampling(finest, steps)
         planes = _half(self.planes, (deep + finest.smear) / steps[0], _DEEPEST_AUTOMATIC) if self.ndim == 3 else 0
         slope = min(math.tan(math.asin(self.na / finest.immersion_index)), _STEEPEST_CONE)
         wide = max(wide, slope * max(planes * steps[0], finest.smear))
         rows, columns = (_half(self.width, wide / step, _WIDEST_AUTOMATIC) for step in steps[-2:])
+        check_size([2 * planes + 1, 2 * rows + 1, 2 * columns + 1])
         corner = math.hypot((rows + 1) * steps[-2], (columns + 1) * steps[-1])
         count = min(math.ceil(corner / finest.airy_radius * _RADII_PER_AIRY_RADIUS) + 1, _MOST_RADII)
         radii = np.linspace(0, corner, count)
-        intensity = table(np.arange(-planes, planes + 1) * steps[0], radii)
+        intensity = spot.table(np.arange(-planes, planes + 1) * steps[0] * (-1 if self.towards_coverslip else 1), radii)
         weights = on_pixels(intensity, radii, (steps[-2], steps[-1]), (rows, columns))
         weights = weights if self.ndim == 3 else weights[0]
 
         widths, words = width_report(weights, steps)
-        parameters = {"immersion_index": self.immersion_index, "sample_index": self.sample_index, **chosen}
+        parameters = {"immersion_index": self.immersion_index, "sample_index": self.sample_index, **spot.chosen}
+        parameters["depth"] = self.depth or 0.0
         if self.ndim == 3:
             parameters |= {"z_step": steps[0], "planes": len(weights)}
         if steps[-2] == steps[-1]:
             parameters |= {"pixel_size": steps[-1], "width": weights.shape[-1]}
         # Steps typed in to correct the image's own must not have the PSF resampled back to those.
         corrects_image = self.spacing is not None and tuple(self.spacing) != steps
-        diagnostics = {"summary": f"{words}.", "notes": self.notes, **widths}
+        diagnostics = {"summary": f"{words}.", "notes": self.notes, "sampling": sampling, **widths}
+        if self.ndim == 3 and self.planes is None and self.width is None:
+            options = recipe["options"] | {"immersion_index": self.immersion_index}
+            diagnostics["model"] = recipe | {"options": options, "steps": list(steps)}
         return Psf(weights, None if corrects_image else steps, parameters=parameters, diagnostics=diagnostics)
 
     def _steps(self) -> tuple[float, ...]:
@@ -145,7 +165,7 @@ class Microscope:
             )
         return tuple(steps)
 
-    def _check_sampling(self, focus: Focus, steps: tuple[float, ...]) -> None:
+    def _checked_sampling(self, focus: Focus, steps: tuple[float, ...]) -> dict[str, Any]:
         pixel, spot = max(steps[-2:]), f"At NA {self.na:g} the spot is {2 * focus.airy_radius:.2g} µm across"
         if pixel > _PIXEL_LIMITS[1] * focus.airy_radius:
             raise DeblurError(
@@ -166,6 +186,7 @@ class Microscope:
         ]
         if coarse:
             self._caution(f"The image is undersampled, which limits what can be restored: {'; '.join(coarse)}.")
+        return {"adequate": not coarse, "summary": self.notes[-1] if coarse else "The sampling is fine enough."}
 
     def _caution(self, message: str) -> None:
         self.notes.append(message)
@@ -176,14 +197,31 @@ def _half(given_size: int | None, wanted_support: float, most: int) -> int:
     return given_size // 2 if given_size else min(math.ceil(wanted_support), most)
 
 
-def microscope_model(function: Callable[..., Psf]) -> Callable[..., Psf]:
+_SPOTS: dict[str, Callable[..., Spot]] = {}
+
+
+def _scope_and_spot(name: str, options: dict[str, Any]) -> tuple[Microscope, Spot]:
+    shared = inspect.signature(Microscope).parameters
+    scope = Microscope(**{key: value for key, value in options.items() if key in shared})
+    return scope, _SPOTS[name](scope, **{key: value for key, value in options.items() if key not in shared})
+
+
+def spot_of(name: str, options: dict[str, Any]) -> Spot:
+    """The spot of the `name` and `options` in a PSF's `diagnostics["model"]`."""
+    return _scope_and_spot(name, options)[1]
+
+
+def microscope_model(function: Callable[..., Spot]) -> Callable[..., Psf]:
     """Turn a function of a `Microscope` and its own options into a PSF model that takes the options of both."""
     shared = inspect.signature(Microscope).parameters
 
+    _SPOTS[function.__name__] = function
+
     @functools.wraps(function)
     def model(**options: Any) -> Psf:
-        scope = Microscope(**{name: options.pop(name) for name in shared if name in options})
-        return function(scope, **options)
+        scope, spot = _scope_and_spot(function.__name__, options)
+        given = {key: value for key, value in options.items() if value is not None and key not in _OF_THE_GRID}
+        return scope.psf(spot, {"name": function.__name__, "options": given})
 
     aperture, *others = shared.values()
     _, *own = inspect.signature(function).parameters.values()

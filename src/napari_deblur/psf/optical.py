@@ -9,13 +9,12 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import DeblurError
 from napari_deblur.options import Range, Unit
 from napari_deblur.psf.diffraction import through_pinhole
-from napari_deblur.psf.kernel import Psf
-from napari_deblur.psf.microscope import Microscope, in_micrometres, microscope_model
+from napari_deblur.psf.microscope import Microscope, Spot, in_micrometres, microscope_model
 from napari_deblur.registry import register
 
 Wavelength: TypeAlias = Annotated[float, Range(0), Unit("nm")]
 
-# Axial periods that a PSF spans on each side of its focus: widefield haze reaches far, a sectioned spot does not.
+# Axial periods that a kernel spans on each side of its focus: widefield haze reaches far, a sectioned spot does not.
 _HAZE_PERIODS = 8
 _SPOT_PERIODS = 2
 _FOCUS_AIRY_RADII = 8
@@ -26,7 +25,7 @@ _SHORTEST_TWO_PHOTON = 600
 
 @register("psf", "widefield")
 @microscope_model
-def widefield(scope: Microscope, *, wavelength: Wavelength) -> Psf:
+def widefield(scope: Microscope, *, wavelength: Wavelength) -> Spot:
     """A widefield fluorescence microscope: the image of a point, with its cones of light out of focus.
 
     Parameters
@@ -35,7 +34,8 @@ def widefield(scope: Microscope, *, wavelength: Wavelength) -> Psf:
         The wavelength of the emitted light.
     """
     focus = scope.focus(in_micrometres("wavelength", wavelength))
-    return scope.psf(focus.intensity, focus, _HAZE_PERIODS * focus.axial_period, _FOCUS_AIRY_RADII * focus.airy_radius)
+    deep, wide = _HAZE_PERIODS * focus.axial_period, _FOCUS_AIRY_RADII * focus.airy_radius
+    return Spot(focus.intensity, focus, deep, wide, is_hazy=True)
 
 
 @register("psf", "confocal")
@@ -46,7 +46,7 @@ def confocal(
     wavelength: Wavelength,
     excitation: Annotated[float | None, Range(0), Unit("nm")] = None,
     pinhole: Annotated[float, Range(0, 20), Unit("Airy units")] = 1.0,
-) -> Psf:
+) -> Spot:
     """A confocal microscope: the laser's focus times the share of emitted light that passes the pinhole.
 
     Parameters
@@ -66,12 +66,13 @@ def confocal(
         return laser.intensity(z, radii) * through_pinhole(emitted, z, radii, pinhole * emitted.airy_radius)
 
     deep = min(_SPOT_PERIODS + pinhole, _HAZE_PERIODS) * emitted.axial_period
-    return scope.psf(table, laser, deep, (_SPOT_AIRY_RADII + pinhole) * emitted.airy_radius, excitation=excitation)
+    wide = (_SPOT_AIRY_RADII + pinhole) * emitted.airy_radius
+    return Spot(table, laser, deep, wide, foci=2, chosen={"excitation": excitation})
 
 
 @register("psf", "two-photon")
 @microscope_model
-def two_photon(scope: Microscope, *, excitation: Wavelength) -> Psf:
+def two_photon(scope: Microscope, *, excitation: Wavelength) -> Spot:
     """A two-photon microscope with no pinhole: the square of the laser's focus.
 
     Parameters
@@ -85,7 +86,7 @@ def two_photon(scope: Microscope, *, excitation: Wavelength) -> Psf:
     deep, wide = _SPOT_PERIODS * laser.axial_period, _SPOT_AIRY_RADII * laser.airy_radius
     # Squaring narrows the spot as a wavelength shorter by the root of two would.
     finest = scope.focus(laser.wavelength / math.sqrt(2))
-    return scope.psf(lambda z, radii: laser.intensity(z, radii) ** 2, finest, deep, wide)
+    return Spot(lambda z, radii: laser.intensity(z, radii) ** 2, finest, deep, wide, foci=2)
 
 
 @register("psf", "light-sheet")
@@ -95,7 +96,7 @@ def light_sheet(
     *,
     wavelength: Wavelength,
     sheet_thickness: Annotated[float, Range(0.1, 1000), Unit("µm")],
-) -> Psf:
+) -> Spot:
     """A light-sheet microscope: the widefield PSF of the detection objective, times a Gaussian sheet in its focus.
 
     Parameters
@@ -111,4 +112,4 @@ def light_sheet(
         return focus.intensity(z, radii) * np.exp2(-((2 * z[:, None] / sheet_thickness) ** 2))
 
     deep = min(1.5 * sheet_thickness, _HAZE_PERIODS * focus.axial_period)
-    return scope.psf(table, focus, deep, _FOCUS_AIRY_RADII * focus.airy_radius)
+    return Spot(table, focus, deep, _FOCUS_AIRY_RADII * focus.airy_radius)

@@ -96,7 +96,7 @@ def reflect_differences(
     differences, kept = np.empty((len(taps.order), width), np.float32), np.empty((2, width), np.float32)
     for line in range(start, stop):
         differentiate(scene, line, taps, differences)
-        for order in range(2):
+        for order in range(len(rho)):
             for i in range(width):
                 kept[order, i] = 1e-30
         for component in range(len(taps.order)):
@@ -104,7 +104,7 @@ def reflect_differences(
             for i in range(width):
                 t[i] = s[i] + gain * t[i]
                 squares[i] += t[i] * t[i]
-        for order in range(2):
+        for order in range(len(rho)):
             share, threshold = kept[order], thresholds[order, line]
             for i in range(width):
                 share[i] = max(_ONE - threshold[i] / np.sqrt(share[i]), _ZERO)
