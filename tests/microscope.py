@@ -90,7 +90,9 @@ class Stack:
 
     def gain(self, restored):
         """The improvement in signal-to-noise ratio in dB, each image with its best scale and offset."""
-        before, after = (1 - np.corrcoef(np.ravel(each), self.truth.ravel())[0, 1] ** 2 for each in (self.image, restored))
+        before, after = (
+            1 - np.corrcoef(np.ravel(each), self.truth.ravel())[0, 1] ** 2 for each in (self.image, restored)
+        )
         return float(10 * np.log10(before / after))
 
 
@@ -106,7 +108,9 @@ def record(specimen, lens, photons, seed=0):
     light = np.maximum(fft.irfft2(total, (side, side))[:, BESIDE:-BESIDE, BESIDE:-BESIDE], 0)
     rng = np.random.default_rng(seed)
     electrons = rng.normal(rng.poisson(light * (photons / light.max())), 1.5)
-    return Stack(np.rint(2 * electrons + 100).astype(np.uint16), specimen[BEYOND:-BEYOND, BESIDE:-BESIDE, BESIDE:-BESIDE])
+    return Stack(
+        np.rint(2 * electrons + 100).astype(np.uint16), specimen[BEYOND:-BEYOND, BESIDE:-BESIDE, BESIDE:-BESIDE]
+    )
 
 
 def around(frame):
@@ -118,9 +122,14 @@ def _distances(shape, rng, count, radii):
     z, y, x = np.ogrid[: shape[0], : shape[1], : shape[2]]
     nearest = np.full(shape, np.inf, np.float32)
     for centre in rng.random((count, 3)) * shape:
-        offsets = z - centre[0], *((a - c + n / 2) % n - n / 2 for a, c, n in zip((y, x), centre[1:], shape[1:], strict=True))
+        offsets = (
+            z - centre[0],
+            *((a - c + n / 2) % n - n / 2 for a, c, n in zip((y, x), centre[1:], shape[1:], strict=True)),
+        )
         sizes = radii * rng.uniform(0.6, 1.4, 3)
-        np.minimum(nearest, np.sqrt(sum((each / size) ** 2 for each, size in zip(offsets, sizes, strict=True))), out=nearest)
+        np.minimum(
+            nearest, np.sqrt(sum((each / size) ** 2 for each, size in zip(offsets, sizes, strict=True))), out=nearest
+        )
     return nearest
 
 
@@ -153,7 +162,9 @@ def vesicles(shape, seed=0):
     """Bright spots in a flat cell, with nothing above or below it."""
     rng = np.random.default_rng(seed)
     cell = abs(np.arange(shape[0]) - shape[0] / 2)[:, None, None] < 4 + 3 * _texture(shape[1:], rng, 16)
-    return ndimage.gaussian_filter(cell * (0.004 + (rng.random(shape) < 1e-3) * rng.lognormal(0, 0.6, shape)), (0.7, 1.1, 1.1))
+    return ndimage.gaussian_filter(
+        cell * (0.004 + (rng.random(shape) < 1e-3) * rng.lognormal(0, 0.6, shape)), (0.7, 1.1, 1.1)
+    )
 
 
 def tissue(shape, seed=0):

@@ -50,7 +50,9 @@ def fit_aberration(
 ) -> Aberration | None:
     """What fits `stack` best among the values that are left open, or None unless the evidence is clear."""
     outer = lens.immersion_index
-    indices = [each for each in _MEDIA if abs(each - outer) >= _LEAST_MISMATCH] if sample_index is None else [sample_index]
+    indices = (
+        [each for each in _MEDIA if abs(each - outer) >= _LEAST_MISMATCH] if sample_index is None else [sample_index]
+    )
     if np.less(stack.shape, LEAST_SHAPE).any() or outer in indices:
         return None
     detail = _Detail(stack, steps, 2 * lens.na / lens.wavelength)
@@ -110,7 +112,9 @@ class _Detail:
         self._spectrum = fft.rfft(np.concatenate([cosines, cosines[-1] + (cosines[0] - cosines[-1]) * ramp]), axis=0)
 
         counts = np.maximum(np.bincount(self._ring.ravel(), minlength=_RINGS + 2), 1)
-        power = np.array([np.bincount(self._ring.ravel(), np.abs(each).ravel() ** 2, _RINGS + 2) for each in self._spectrum])
+        power = np.array(
+            [np.bincount(self._ring.ravel(), np.abs(each).ravel() ** 2, _RINGS + 2) for each in self._spectrum]
+        )
         power = ndimage.uniform_filter(power / counts, (3, 1))[:, 1:-1]
         # The missing cone and the finest rings hold only noise.
         noise = float(np.quantile(power[:, _RINGS // 2 :], 0.2)) + 1e-20

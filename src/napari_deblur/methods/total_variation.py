@@ -8,17 +8,17 @@ from napari_deblur import progress
 from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.methods.contract import Background, Iterations, Noise, Regularization, Restored, Saturation, Strength
 from napari_deblur.methods.preparation import prepared
+from napari_deblur.methods.stack_preparation import calibrated, stack_problem
+from napari_deblur.operators.axial import AxialBlur
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.operators.grid import Padding
-from napari_deblur.methods.stack_preparation import calibrated, stack_problem
-from napari_deblur.operators.axial import AxialBlur
-from napari_deblur.solvers.stack import StackProblem
 from napari_deblur.registry import register
 from napari_deblur.solvers.admm import automatic_weights
 from napari_deblur.solvers.base import advance
 from napari_deblur.solvers.calibration import NoiseKind
 from napari_deblur.solvers.frame import Frame
+from napari_deblur.solvers.stack import StackProblem
 
 _ITERATIONS = 30
 

@@ -23,11 +23,16 @@ def block_means(image: AnyArray) -> FloatArray:
     return means.ravel()
 
 
-def background_level(means: FloatArray) -> float:
-    """The level of the dark plateau among `block_means`, or a safe floor where there is no plateau."""
+def background_level(means: FloatArray, *, is_hazy: bool = False) -> float:
+    """The level of the dark plateau among `block_means`, or a safe floor where there is no plateau.
+
+    Under a blur that `is_hazy` an even glow cannot be told from an offset, so the darkest level serves.
+    """
     means = means[np.isfinite(means)]
     if means.size == 0:
         return 0.0
+    if is_hazy:
+        return float(np.quantile(means, 0.002))
     lowest, level, plateau_top, highest = map(float, np.quantile(means, [0, 0.01, _PLATEAU_SHARE, 1]))
     span, spread = highest - lowest, plateau_top - level
     nothing_below = level - lowest <= 2 * spread + 0.005 * span

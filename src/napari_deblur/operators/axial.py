@@ -78,7 +78,9 @@ class AxialBlur:
         depth = self._shape[0]
         # Haze never ends, so its sources must. Any other PSF meets the last plane's scene again and again.
         far = BEYOND[-1] if self.otf.is_hazy else max(self.otf.values.shape[2] // 2, BEYOND[-1])
-        every = self.otf.matrices(frequencies, self._first + np.arange(depth), self._first + np.arange(-far, depth + far))
+        every = self.otf.matrices(
+            frequencies, self._first + np.arange(depth), self._first + np.arange(-far, depth + far)
+        )
         hats = np.array([np.interp(np.arange(1, far + 1), BEYOND, knot == BEYOND) for knot in BEYOND], np.float32).T
         before, after = every[..., :far] @ hats[::-1, ::-1].copy(), every[..., -far:] @ hats
         return np.concatenate([before, every[..., far:-far], after], 2)
@@ -181,11 +183,15 @@ class _RingSolver:
         self._softness = np.float32(1 / weights.data)
         bound = np.repeat(largest, np.diff(table.bounds))
         plain = weights.of_prior(bound) - weights.of_prior(table.laplacian)
-        self._shortfall = np.array([plain, 2 * weights.axial**2 * weights.hessian * (bound - table.laplacian)], np.float32)
+        self._shortfall = np.array(
+            [plain, 2 * weights.axial**2 * weights.hessian * (bound - table.laplacian)], np.float32
+        )
         values, vectors = np.linalg.eigh(_axial_laplacian(blur.input_shape[0]))
 
         def inverse(some: slice, h: FloatArray) -> FloatArray:
-            prior = (vectors * weights.of_prior(largest[some, None, None] + weights.axial**2 * np.abs(values))) @ vectors.T
+            prior = (
+                vectors * weights.of_prior(largest[some, None, None] + weights.axial**2 * np.abs(values))
+            ) @ vectors.T
             h = h.astype(np.float64)
             return np.linalg.inv(self._data_weight[some, None, None] * (h.mT @ h) + prior)
 

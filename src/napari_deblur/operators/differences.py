@@ -34,7 +34,7 @@ class Stencils(NamedTuple):
 
 @functools.lru_cache(maxsize=2)
 def stencils(grid: Shape, periodic: bool, axial: float = 1.0, orders: tuple[int, ...] = (0, 1)) -> Stencils:
-    """Each difference along the first axis is multiplied by `axial`. Of `orders`, 0 is the gradient and 1 the Hessian."""
+    """Differences along the first axis are multiplied by `axial`. Order 0 is the gradient and 1 the Hessian."""
     steps = [step for step, size in zip(np.eye(len(grid), dtype=np.intp), grid, strict=True) if size > 1]
     steps = steps or [np.eye(len(grid), dtype=np.intp)[-1]]
     scaled = [(step, axial if step[0] else 1.0) for step in steps]

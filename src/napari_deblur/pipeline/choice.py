@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_deblur.backend.arrays import FloatArray, Region
+from napari_deblur.backend.arrays import FloatArray, Region, whole_region
 from napari_deblur.methods.auto.effort import effort_for
 from napari_deblur.methods.contract import Restored
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.pipeline import series
 from napari_deblur.pipeline.job import Choice, Job, Plane
 from napari_deblur.pipeline.overlap import Overlap, Trials, tried_overlap
-from napari_deblur.pipeline.plane import restore_plane
+from napari_deblur.pipeline.plane import kernel_for, restore_plane
 from napari_deblur.pipeline.survey import Survey
 from napari_deblur.pipeline.switches import is_automatic
+from napari_deblur.pipeline.varying import follows_the_field
+from napari_deblur.psf.operator import is_hazy_model
 
 _OF_THE_OVERLAP = ("margins", "memory", "seams")
 
@@ -49,6 +51,8 @@ def choose(job: Job, plane: Plane, survey: Survey, led: Lead | None) -> Choice:
     if job.method.name == "auto":
         found["effort"] = effort_for(plane.source.shape)
     options |= {name: value for name, value in found.items() if is_automatic(name, job.method, options)}
+    if is_hazy_model(plane.psf) and follows_the_field(job.method) and options.get("background") is None:
+        options["background"] = survey.background
     if led is not None and job.tiling.is_whole:
         kept = {name: value for name, value in led.choice.diagnostics.items() if name == "curve"}
         return Choice(np.empty(0), options, kept, survey.flaws)
@@ -57,8 +61,7 @@ def choose(job: Job, plane: Plane, survey: Survey, led: Lead | None) -> Choice:
         part = job.screen(plane).screened(plane.source[region], region, survey.flaws).measurement
         return restore_plane(job.method, part, plane.blur(region), options, choosing_only=choosing_only)
 
-    assert plane.psf is not None
-    region = sample_region(plane.source, plane.psf.shape)
+    region = sample_region(plane.source, kernel_for(job.method, plane.blur(whole_region(plane.source.shape))).shape)
     parameters, diagnostics = job.method.defaults | options, {}
     if led is not None or any(value is None for value in parameters.values()):
         chosen = restored(region, options, choosing_only=True)

@@ -28,6 +28,7 @@ from napari_deblur.pipeline.screening import Flaws, Screen, Screened
 from napari_deblur.pipeline.series import representatives
 from napari_deblur.pipeline.shipping import PluggedIn
 from napari_deblur.pipeline.source import PlaneSource, is_lazy
+from napari_deblur.pipeline.stacks import kernel_notes
 from napari_deblur.pipeline.switches import checked_options, is_on
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.operator import blur_of
@@ -151,7 +152,7 @@ def plan(
     mask: AnyArray | None = None,
     keep_masked: bool = False,
 ) -> Job:
-    """Check the arguments of `restore` and lay out the work. No pixel is read unless the PSF is to be estimated."""
+    """Check the arguments of `restore` and lay out the work. No pixel is read but to estimate or fit the PSF."""
     strategy = lookup("method", method)
     sets = option_sets(strategy, options)
     budget = budget_of(worker_budget() if memory is None and is_lazy(image) else memory)
@@ -164,13 +165,12 @@ def plan(
     sets = varying.options_for(strategy, psfs, sets)
 
     dtype = float_dtype(image.dtype)
-    psf_shape = tuple(map(max, zip(*(each.shape for each in psfs), strict=True)))
-    # The window is one more array: it is read or copied.
-    footprint = tiles.Footprint(psf_shape, (strategy.working_arrays + 1 + varying.extra_arrays(psfs)) * dtype.itemsize)
+    footprint = tiles.Footprint.of(strategy, psfs, dtype.itemsize)
     wanted = _wanted_tile_shape(tile_shape, layout)
     tiling = _tiling(layout, psfs, wanted, footprint, budget, _obstacle(strategy, sets))
 
     notes = [note for each in psfs for note in each.diagnostics.get("notes", [])]
+    notes += kernel_notes(strategy, psfs)
     if wanted is not None and wanted != tiling.tile_shape:
         notes.append(f"Tiles of {wanted} would be mostly overlap with this PSF, so {tiling.tile_shape} was used.")
     planes = _planes(image, layout, psfs, sets, axes)

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.backend.arrays import FloatArray
+from napari_deblur.backend.arrays import FloatArray, lengths
 from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Restored
-from napari_deblur.noise.background import estimate_background
+from napari_deblur.noise.background import background_level, block_means, estimate_background
 from napari_deblur.noise.measurement import Measurement
 from napari_deblur.noise.sample import sample_region
+from napari_deblur.operators.axial import is_hazy
 from napari_deblur.operators.base import Blur
+from napari_deblur.pipeline.varying import follows_the_field
 from napari_deblur.registry import Strategy
 
 
@@ -21,6 +23,11 @@ def _rings(image: FloatArray, picture: FloatArray) -> bool:
     return bool(darkest - picture[some].min() > 2 * (brightest - darkest) > 0)
 
 
+def kernel_for(method: Strategy, blur: Blur) -> FloatArray:
+    """A method that is handed the operator needs a kernel only to measure the noise by."""
+    return blur.local_psf(None if follows_the_field(method) else [size / 2 for size in lengths(blur.field_of_view)])
+
+
 def restore_plane(
     method: Strategy, plane: Measurement, blur: Blur, options: Mapping[str, Any], *, choosing_only: bool = False
 ) -> Restored:
@@ -28,7 +35,9 @@ def restore_plane(
 
     `choosing_only` tells the method that its values are wanted and its picture is not.
     """
-    image, psf = plane.data, blur.local_psf()
+    image, psf = plane.data, kernel_for(method, blur)
+    if options.get("background") is None and is_hazy(blur) and follows_the_field(method):
+        options = {**options, "background": background_level(block_means(image), is_hazy=True)}
     own = {name: value for name, value in options.items() if name in method.options}
     offset = None if "background" in method.options else options.get("background")
     levelled = image - offset if offset else image

@@ -1,6 +1,7 @@
 """A 3D PSF made ready for one stack: its sample's index and depth, and what a very thin stack can use of it."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from napari_deblur.estimators.spherical import fit_aberration
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.pipeline.checks import clean_plane
 from napari_deblur.pipeline.source import PlaneSource
+from napari_deblur.pipeline.varying import follows_the_field
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.microscope import spot_of
 from napari_deblur.psf.models import make_psf
 from napari_deblur.psf.operator import has_model, steps_of
 from napari_deblur.psf.varying import VaryingPsf
 from napari_deblur.psf.whole import depths_of
+from napari_deblur.registry import Strategy
 
 _FITTED = ("sample_index", "depth", "towards_coverslip")
 _FITTED_PLANES = 64
@@ -43,7 +46,9 @@ def for_stack(psf: Psf, stack: PlaneSource) -> Psf:
             fitted = {name: getattr(found, name) for name in _FITTED if name not in options}
             notes.append(_account(fitted))
         elif "sample_index" not in options:
-            notes.append("The stack shows no clear sign of a sample index other than the immersion's, so they were taken to match.")
+            notes.append(
+                "The sample's index was taken to be the immersion's: the stack shows no clear sign of another."
+            )
     options |= fitted
     options.setdefault("sample_index", options["immersion_index"])
     depths = depths_of(model | {"options": options}, steps[0], stack.shape[0])
@@ -53,15 +58,35 @@ def for_stack(psf: Psf, stack: PlaneSource) -> Psf:
     options.setdefault("depth", 0.0 if is_matched else round(depths.middle, 2))
     if not is_matched:
         notes.append(
-            f"In this sample the planes lie {abs(depths.step):.3g} µm apart, where the objective moved {steps[0]:.3g} µm. "
+            f"In this sample the planes lie {abs(depths.step):.3g} µm apart, not the stated {steps[0]:.3g}. "
             "The result keeps its z step: scale it to measure along z."
         )
     if not is_matched and options != model["options"]:
         with collecting_warnings():  # they were given the first time
             made = make_psf(model["name"].replace("_", "-"), spacing=steps, planes=psf.shape[0], **options)
-        psf = Psf(made.array, psf.spacing, name=psf.name, parameters=psf.parameters | made.parameters, diagnostics=psf.diagnostics | made.diagnostics)
-    found_here = {"model": model | {"options": options}, "fitted": fitted, "true_z_step": abs(depths.step), "notes": notes}
-    return Psf(psf.array, psf.spacing, name=psf.name, parameters=psf.parameters, diagnostics=psf.diagnostics | found_here)
+        psf = Psf(
+            made.array,
+            psf.spacing,
+            name=psf.name,
+            parameters=psf.parameters | made.parameters,
+            diagnostics=psf.diagnostics | made.diagnostics,
+        )
+    found_here = {
+        "model": model | {"options": options},
+        "fitted": fitted,
+        "true_z_step": abs(depths.step),
+        "notes": notes,
+    }
+    return Psf(
+        psf.array, psf.spacing, name=psf.name, parameters=psf.parameters, diagnostics=psf.diagnostics | found_here
+    )
+
+
+def kernel_notes(method: Strategy, psfs: Sequence[Psf]) -> list[str]:
+    """What a method that takes only a kernel misses of these PSFs."""
+    if follows_the_field(method) or not any(map(has_model, psfs)):
+        return []
+    return [f"{method.name} takes one kernel, so it got the PSF of the middle depth, without its far haze."]
 
 
 def _sample_region(stack: PlaneSource) -> tuple[slice, ...]:
@@ -77,7 +102,8 @@ def _account(fitted: dict[str, Any]) -> str:
         *(["planes recorded towards the coverslip"] if fitted.get("towards_coverslip") else []),
     ]
     return (
-        f"The blur is lopsided along z, as when the sample's index is not the immersion's. It fits {' and '.join(parts)}. "
+        "The blur is lopsided along z, as when the sample's index is not the immersion's. "
+        f"It fits {' and '.join(parts)}. "
         "A smaller mismatch at a greater depth looks much the same, so give the values if you know them."
     )
 
@@ -87,4 +113,6 @@ def _in_focus(psf: Psf) -> Psf:
     diagnostics = {name: value for name, value in psf.diagnostics.items() if name != "model"}
     diagnostics["notes"] = [*diagnostics.get("notes", []), note]
     brightest = int(np.argmax(psf.array.max((1, 2))))
-    return Psf(psf.array[brightest][None], psf.spacing, name=psf.name, parameters=psf.parameters, diagnostics=diagnostics)
+    return Psf(
+        psf.array[brightest][None], psf.spacing, name=psf.name, parameters=psf.parameters, diagnostics=diagnostics
+    )

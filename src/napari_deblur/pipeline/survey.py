@@ -19,6 +19,7 @@ from napari_deblur.pipeline.screening import Flaws, Glance, Reading
 from napari_deblur.pipeline.series import Exposure, exposure_of
 from napari_deblur.pipeline.switches import is_automatic
 from napari_deblur.pipeline.tiles import Tile
+from napari_deblur.psf.operator import is_hazy_model
 
 # Parts that start at multiples of this hold the same blocks as the whole plane does.
 _ALIGNMENT = 64
@@ -41,7 +42,7 @@ class Pass(NamedTuple):
 
 
 def passes(job: Job, plane: Plane) -> list[Pass]:
-    levels = bool(plane.series) or is_automatic("background", job.method, plane.options)
+    levels = bool(plane.series) or is_automatic("background", job.method, plane.options) or is_hazy_model(plane.psf)
     return [Pass(_glance, _first_flaws), Pass(_reading, _all_flaws), *[Pass(_means, _levels)] * levels]
 
 
@@ -84,6 +85,7 @@ def _means(job: Job, plane: Plane, survey: Survey, region: Region) -> FloatArray
     return means
 
 
-def _levels(_: Job, __: Plane, survey: Survey, parts: Sequence[FloatArray]) -> Survey:
+def _levels(_: Job, plane: Plane, survey: Survey, parts: Sequence[FloatArray]) -> Survey:
     means = np.concatenate(parts)
-    return replace(survey, background=background_level(means), exposure=exposure_of(means, survey.flaws.camera))
+    background = background_level(means, is_hazy=is_hazy_model(plane.psf))
+    return replace(survey, background=background, exposure=exposure_of(means, survey.flaws.camera))

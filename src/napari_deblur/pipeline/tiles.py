@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from napari_deblur.backend.arrays import Region, Shape, along
 from napari_deblur.errors import DeblurError
+from napari_deblur.operators.axial import matrix_bytes
 from napari_deblur.operators.grid import extended_shape
 from napari_deblur.pipeline.memory import size_text
-from napari_deblur.operators.axial import matrix_bytes
+from napari_deblur.pipeline.varying import extra_arrays, follows_the_field
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.psf.operator import is_axial
 from napari_deblur.registry import Strategy
-from napari_deblur.pipeline.varying import extra_arrays, follows_the_field
 
 # Automatic tiles are multiples of this, so that a store's chunks can divide them.
 _STEP = 16
@@ -116,7 +116,10 @@ class Footprint:
         restored = [psf for psf in psfs if psf.array.size > 1]
         if restored and follows_the_field(method) and all(map(is_axial, restored)):
             return cls(_LIKE_AXIAL_PADDING, (min(method.working_arrays, _MOST_AXIAL_ARRAYS) + 1) * itemsize, True)
-        return cls(tuple(map(max, zip(*(psf.shape for psf in psfs), strict=True))), (method.working_arrays + 1 + extra_arrays(psfs)) * itemsize)
+        return cls(
+            tuple(map(max, zip(*(psf.shape for psf in psfs), strict=True))),
+            (method.working_arrays + 1 + extra_arrays(psfs)) * itemsize,
+        )
 
     def __call__(self, shape: Sequence[int]) -> int:
         return self.pixel_bytes * math.prod(extended_shape(shape, self.psf_shape)) + self.of_matrices(shape[0])

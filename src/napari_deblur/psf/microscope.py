@@ -119,7 +119,7 @@ class Microscope:
                 "swapped, or is the medium wrong? Air is 1, water 1.33 and oil 1.515."
             )
         self.sample_index = self.sample_index or self.immersion_index
-        return Focus(self.na, wavelength, self.immersion_index, self.sample_index, self.depth or 0,  self.vectorial)
+        return Focus(self.na, wavelength, self.immersion_index, self.sample_index, self.depth or 0, self.vectorial)
 
     def psf(self, spot: Spot, recipe: dict[str, Any]) -> Psf:
         """The kernel of the middle depth. Unless it was cut on request, its diagnostics say how to make the whole."""

@@ -28,7 +28,11 @@ def has_model(psf: Psf) -> bool:
 
 def is_hazy_model(psf: Psf | None) -> bool:
     """Whether its operator `is_hazy`."""
-    return psf is not None and has_model(psf) and spot_of(psf.diagnostics["model"]["name"], psf.diagnostics["model"]["options"]).is_hazy
+    return (
+        psf is not None
+        and has_model(psf)
+        and spot_of(psf.diagnostics["model"]["name"], psf.diagnostics["model"]["options"]).is_hazy
+    )
 
 
 def blur_of(psf: Psf, shape: Shape, window: Region) -> Blur:

@@ -31,7 +31,10 @@ class Overlap:
         self._weights = (weights / weights.sum(1, keepdims=True)).astype(np.float32)
 
         wavenumber = 2 * np.pi / focus.wavelength
-        per_depth, per_travel = wavenumber * inner * (cos_inside[0] - cos_inside[1]), wavenumber * outer * (cos[0] - cos[1])
+        per_depth, per_travel = (
+            wavenumber * inner * (cos_inside[0] - cos_inside[1]),
+            wavenumber * outer * (cos[0] - cos[1]),
+        )
         self.focal_shift = float(np.sum(self._weights * per_travel**2) / np.sum(self._weights * per_depth * per_travel))
         """How far the focus moves in the sample when the objective moves by one unit."""
         self._defocus = per_travel.astype(np.float32)
@@ -42,9 +45,14 @@ class Overlap:
     def phases(self, depths: FloatArray, z_step: float, planes: int) -> ComplexArray:
         """exp(i arg OTF), by depth, by frequency of a real transform over `planes`, and by lateral frequency."""
         z = (fft.fftfreq(planes) * planes * z_step).astype(np.float32)
-        aberration, defocus = depths.astype(np.float32)[:, None] * self._aberration[:, None], z[:, None] * self._defocus[:, None]
+        aberration, defocus = (
+            depths.astype(np.float32)[:, None] * self._aberration[:, None],
+            z[:, None] * self._defocus[:, None],
+        )
         weights = self._weights[:, None]
-        by_plane = (weights * np.cos(aberration)) @ np.cos(defocus).mT + (weights * np.sin(aberration)) @ np.sin(defocus).mT
+        by_plane = (weights * np.cos(aberration)) @ np.cos(defocus).mT + (weights * np.sin(aberration)) @ np.sin(
+            defocus
+        ).mT
         otf = fft.rfft(by_plane * np.exp(-((2 * z / np.abs(z).max()) ** 2)))
         otf += _FAINT * np.abs(otf).max(2, keepdims=True)
         phases: ComplexArray = (otf / np.abs(otf)).transpose(1, 2, 0)

@@ -117,8 +117,10 @@ class Hankel:
         return table.T
 
 
-def on_pixel_grid(frequencies: FloatArray, values: FloatArray, steps: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
-    """A table by `frequencies` as pixels of `steps` see it: integrated over each, aliased, and averaged round a ring."""
+def on_pixel_grid(
+    frequencies: FloatArray, values: FloatArray, steps: tuple[float, ...]
+) -> tuple[FloatArray, FloatArray]:
+    """A table by `frequencies` as pixels of `steps` see it: integrated over each, aliased, and made round."""
     rates = 1 / np.array(steps)
     corner = math.hypot(*rates) / 2
     wanted = np.r_[frequencies[frequencies < corner], *([corner] if frequencies[-1] >= corner else [])]

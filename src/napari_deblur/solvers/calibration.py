@@ -55,6 +55,10 @@ class Calibration:
     """The check that `auto`'s result failed, after which it stays near the image."""
     kept: float = 1.0
     """The share of the sharpening that is then added to the image."""
+    mismatch: float | None = None
+    """Under an axial blur: how many times the noise's variance the model's own error is taken to be."""
+    iterations: int | None = None
+    """Under an axial blur: the steps in which `auto` converged on the sample."""
 
     @property
     def noise_model(self) -> NoiseKind:

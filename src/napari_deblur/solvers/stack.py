@@ -35,7 +35,7 @@ def calibrated_for(blur: Blur, sample: Measurement, calibration: Calibration) ->
         squared_snr = (brightest - calibration.offset) / calibration.gain
     # In a coarse pixel, detail that is finer than it passes for detail that is not.
     mismatch = blur.otf.coarseness * float(np.clip(squared_snr / _BEST_SNR**2, 1, _MOST_DISBELIEF))
-    return replace(calibration, detail=detail, mismatch=mismatch)
+    return replace(calibration, detail=detail, mismatch=mismatch, intensity=None)
 
 
 class StackProblem:

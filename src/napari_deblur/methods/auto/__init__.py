@@ -8,8 +8,10 @@ from napari_deblur.methods.auto.blending import blend_of
 from napari_deblur.methods.auto.candidates import SUITS
 from napari_deblur.methods.auto.checking import CAUTIONS, Made, checked, unchecked
 from napari_deblur.methods.auto.effort import Effort, effort_for
+from napari_deblur.methods.auto.stacks import stack_of
 from napari_deblur.methods.contract import Background, Noise, Restored, Saturation, Strength
 from napari_deblur.methods.preparation import Prepared, prepared
+from napari_deblur.operators.axial import AxialBlur
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.registry import register
@@ -72,6 +74,8 @@ def auto(
     judged = checked if noise is None and not ready.calibration.blend else unchecked
 
     def restore(ready: Prepared, frame: Frame) -> Made:
+        if isinstance(blur, AxialBlur):
+            return stack_of(ready, frame, strength)
         return blend_of(ready, frame, strength, effort, check_mismatch=noise is None)
 
     with progress.stage(0.05, 1):
@@ -85,6 +89,8 @@ def _account(measured: Calibration) -> dict[str, Any]:
     shares = ", ".join(f"{share:.0%} {name}" for name, share in measured.blend.items())
     suited = SUITS[next(iter(measured.blend))]
     summary = f"{measured.describe_noise()}. Picked {shares} as the best fit, which is usual for {suited}."
+    if measured.iterations is not None:
+        summary = f"{measured.describe_noise()}. Restored with the whole PSF in {measured.iterations} steps."
     account = {"summary": summary, "blend": measured.blend}
     if measured.doubt:
         account |= {"summary": "Stayed near the image, since a full restoration failed its check."}

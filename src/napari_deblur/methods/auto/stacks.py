@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_deblur import progress
-from napari_deblur.backend.arrays import FloatArray, lengths, whole_region
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.methods.preparation import Prepared
 from napari_deblur.methods.stack_preparation import calibrated, stack_problem
 from napari_deblur.solvers.frame import Frame
