@@ -28,6 +28,8 @@ _FLATTENING = 0.4
 _FIRST_THRESHOLD, _LAST_THRESHOLD = 24.0, 7.5
 # Where the blur passes nothing, the step adds no noise but x holds errors. This share of the scene's power is doubted.
 _DOUBT = 0.08
+# Correlated noise is measured on the low side, and the grains that passed would be joined into streaks.
+_CORRELATED_MARGIN = 1.6
 _MOMENTUM = 0.6
 _LEAST_VARIANCE = 0.02
 # Spectra are smooth, so they are judged on a small grid, which is then the same for every tile.
@@ -52,7 +54,8 @@ def non_local(
     """The scene, from a `start` that is nearly free of noise."""
     blur, level, scene, previous = problem.blur, _noise_level(problem, start), start, start
     rounds = sum(stage.rounds for stage in stages)
-    thresholds = (np.geomspace(_LAST_THRESHOLD, _FIRST_THRESHOLD, rounds) / strength**0.5).tolist()
+    scale = (_CORRELATED_MARGIN if any(problem.calibration.coloured) else 1) / strength**0.5
+    thresholds = (scale * np.geomspace(_LAST_THRESHOLD, _FIRST_THRESHOLD, rounds)).tolist()
     for stage in stages:
         step = _Step(problem, stage.damping / strength)
         groups = [matched(scene, search, periodic=blur.periodic) for search in stage.searches]

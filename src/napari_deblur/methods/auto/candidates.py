@@ -26,17 +26,14 @@ SUITS = {
 }
 
 
-def candidates_for(shape: Shape, effort: Effort) -> list[str]:
+def candidates_for(shape: Shape) -> list[str]:
     """The candidates worth trying on an image of `shape`."""
     if is_volume(shape):
         # The risk estimate is blind to a stack's missing cone, where a linear filter puts nothing and a long
         # run of Richardson-Lucy puts noise.
         return ["total-variation", "adaptive-variation", "richardson-lucy-10", "richardson-lucy-21"]
     has_patches = len(shape) == 2 and min(shape) >= 8
-    left_out = {"block-dct", "non-local"} - (
-        {"block-dct" if effort == "quick" else "non-local"} if has_patches else set()
-    )
-    return [name for name in SUITS if name not in left_out]
+    return [name for name in SUITS if has_patches or name not in ("block-dct", "non-local")]
 
 
 def restorations(

@@ -39,7 +39,7 @@ def with_weights(
     """
     problem = Problem(blur, sample, calibration)
     with progress.stage(0, 0.5):
-        scenes = dict(restorations(problem, background, candidates_for(sample.data.shape, effort), effort))
+        scenes = dict(restorations(problem, background, candidates_for(sample.data.shape), effort))
     with progress.stage(0.5, 1):
         if check_mismatch and (mismatch := math.sqrt(min(map(problem.misfit, scenes.values())))) > _MISMATCH:
             raised = calibrate_unclipped(blur, sample, mismatch * calibration.noise, None)

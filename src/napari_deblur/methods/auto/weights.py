@@ -22,6 +22,10 @@ _PROBE_SEED = 0x5D1E_C0DE_B10B
 _INVERSE_DAMPING = 0.1
 _LUCY_TOLERANCE = 0.2
 _LEAST_SHARE = 0.08
+# If the brightest pixel has fewer, Richardson-Lucy follows each photon in a way that a small probe does not show.
+_FEWEST_PHOTONS = 4
+# A quick run takes the non-local prior only where it leaves less than this share of the error.
+_WORTH_THE_TIME = 0.93
 # Near a lens's cut-off, where |H|² is below this, a few percent of error in the aperture change H many times over.
 _UNCERTAIN_MTF2 = 0.01
 # Under a lens, scenes of bright objects stay below half this tolerance, and photographs above twice it.
@@ -33,7 +37,7 @@ def sure_weights(
 ) -> dict[str, float]:
     """The share of each useful candidate among `scenes`, largest first."""
     models = {name: problem.blur.forward(scene) for name, scene in scenes.items()}
-    probe = _noise_like(problem, models["total-variation"])
+    probe = _noise_like(problem)
     has_cutoff = _has_cutoff(problem)
     inverse = _mild_inverse(problem, has_cutoff)
     measured = True if problem.measurement.exact is None else problem.measurement.exact
@@ -56,7 +60,15 @@ def sure_weights(
     risks, is_lucy = products.diagonal() + 2 * followed, np.array([name in LUCY_STOPS for name in scenes])
     tolerance = (_LENS_TOLERANCE if has_cutoff else _LUCY_TOLERANCE) * following["total-variation"]
     allowed = ~is_lucy | is_volume(problem.data.shape) | (risks < risks[~is_lucy].min() + tolerance)
+    noise = problem.measurement.noise
+    if noise.gain and models["total-variation"].max() - noise.offset < _FEWEST_PHOTONS * noise.gain:
+        allowed &= ~is_lucy
     shares = _least_risk(products, followed, allowed)
+    if effort == "quick" and (is_slow := np.array([name == "non-local" for name in scenes])).any():
+        without = _least_risk(products, followed, allowed & ~is_slow)
+        slow, quick = (s @ products @ s + 2 * s @ followed - inverted_probe @ inverted_probe for s in (shares, without))
+        if not 0 < slow < _WORTH_THE_TIME * quick:
+            shares, allowed = without, allowed & ~is_slow
     if has_cutoff and allowed[is_lucy].any() and (others := shares[~is_lucy].sum()) > 1 - _LENS_LUCY_SHARE:
         # Much of the error lies unseen beyond the cut-off, and on a scene that suits it, it reaches furthest there.
         kept = (1 - _LENS_LUCY_SHARE) / others
@@ -90,8 +102,9 @@ def _mild_inverse(problem: Problem, has_cutoff: bool) -> FloatArray:
     return inverse
 
 
-def _noise_like(problem: Problem, level: FloatArray) -> FloatArray:
-    random = np.random.default_rng(_PROBE_SEED)
+def _noise_like(problem: Problem) -> FloatArray:
+    """For photon noise the estimate is unbiased if the variance follows the data, and not the model."""
+    random, level = np.random.default_rng(_PROBE_SEED), problem.data
     variance = problem.measurement.noise.variance(level)
     noise: FloatArray = random.standard_normal(level.shape, np.float32) * np.sqrt(variance, dtype=np.float32)
     if problem.coloured_noise.any():
