@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 import napari_deblur as nd
 from napari_deblur import io
 from napari_deblur.cli import main
-from napari_deblur.io.recipe import Recipe, load_recipe, save_recipe
+from napari_deblur.io.recipe import Recipe, load_recipe, make_record, save_recipe
 from napari_deblur.io.restoring import restore_data
 
 POSITIONS = [[40, 35.5], [5, 4], [40, 4], [5, 35.5]]
@@ -95,3 +95,14 @@ def test_the_command_line_measures_a_grid_on_beads(tmp_path, monkeypatch):
     psf = io.read_psf("psf.tif")
     sigmas = [(2 * np.pi * psf.at([48, column]).array.max()) ** -0.5 for column in (0, 191)]
     assert sigmas == pytest.approx([1.2, 2.0], rel=0.1)
+
+
+def test_a_record_holds_the_optics_that_were_fitted_to_each_channel():
+    def fitted(depth):
+        model = {"options": {"na": 1.4, "sample_index": 1.38, "depth": depth, "towards_coverslip": False}}
+        return nd.Psf([1], name="widefield", diagnostics={"fitted": {"depth": depth}, "model": model})
+
+    result = nd.Result(PIXELS, (nd.Psf([1], name="none"), fitted(2), fitted(5)), "wiener", {}, {})
+    record = make_record(Recipe("widefield", optics=({"wavelength": 461}, {"wavelength": 520})), result)
+    shared = {"sample_index": 1.38, "towards_coverslip": False}
+    assert record["optics"] == [{}, shared | {"wavelength": 461, "depth": 2}, shared | {"wavelength": 520, "depth": 5}]

@@ -13,7 +13,8 @@ from napari_deblur.io.atomic import replacing
 from napari_deblur.io.formats import can_read, split_dataset
 from napari_deblur.io.json_values import option_value, plain
 from napari_deblur.io.reading import read
-from napari_deblur.pipeline.psfs import BLIND
+from napari_deblur.io.units import known
+from napari_deblur.pipeline.psfs import BLIND, PASSED_THROUGH
 from napari_deblur.pipeline.result import Result
 from napari_deblur.pipeline.source import is_lazy
 from napari_deblur.pipeline.switches import SWITCHES
@@ -23,6 +24,7 @@ from napari_deblur.workflows.recipe_format import FORMAT, content_of, validated,
 
 # A record holds its PSFs and frames, so as to need nothing else. Past this it names their files.
 _EMBEDDED_CHARACTERS = 2_000_000
+_FITTED = ("sample_index", "depth", "towards_coverslip")
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +144,7 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     exact = replace(
         recipe,
         psf=result.psf if estimated else recipe.psf,
+        optics=_with_fitted(recipe, used),
         method=result.method,
         parameters={name: value for name, value in result.parameters.items() if name in options},
         tile_shape=result.diagnostics.get("tile_shape"),
@@ -151,6 +154,22 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
     report = {name: result.diagnostics[name] for name in told if name in result.diagnostics}
     report["psfs"] = [{"name": psf.name, "shape": psf.shape, "parameters": psf.parameters} for psf in used]
     return versioned(exact.as_dict() | _embedded(exact)) | {"report": plain(report)}
+
+
+def _with_fitted(recipe: Recipe, used: list[Any]) -> tuple[Mapping[str, Any], ...]:
+    """The recipe's optics with what a model fitted to each channel, so that a replay does not fit it again."""
+    models = [
+        each["model"]["options"] if {"fitted", "model"} <= each.keys() else {}
+        for each in (psf.diagnostics for psf in used)
+    ]
+    fitted = [known({name: options.get(name) for name in _FITTED}) for options in models]
+    if not any(fitted) or not any(isinstance(source, str) for source in _each(recipe.psf)):
+        return recipe.optics
+    given = list(recipe.optics) or [{}]
+    if 1 < len(given) < len(used):  # they leave out transmitted light
+        typed = iter(given)
+        given = [{} if psf.name == PASSED_THROUGH else next(typed, {}) for psf in used]
+    return tuple({**given[at % len(given)], **fitted[at % len(fitted)]} for at in range(max(len(given), len(fitted))))
 
 
 def _embedded(recipe: Recipe) -> dict[str, Any]:
