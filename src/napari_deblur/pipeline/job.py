@@ -31,7 +31,7 @@ from napari_deblur.pipeline.source import PlaneSource, is_lazy
 from napari_deblur.pipeline.stacks import kernel_notes
 from napari_deblur.pipeline.switches import checked_options, is_on
 from napari_deblur.psf.kernel import Psf
-from napari_deblur.psf.operator import blur_of
+from napari_deblur.psf.operator import blur_of, is_hazy_model
 from napari_deblur.psf.size import psfs_within
 from napari_deblur.registry import Strategy, lookup
 
@@ -91,8 +91,10 @@ class Job:
 
     def screen(self, plane: Plane) -> Screen:
         assert plane.psf is not None
-        psf = sharpest_psf(plane.blur(whole_region(plane.source.shape)))
-        return Screen(plane.source.shape, psf, plane.psf.name == "widefield", self.method, plane.options)
+        psf = plane.psf.array
+        if varying.varies([plane.psf]):
+            psf = sharpest_psf(plane.blur(whole_region(plane.source.shape)))
+        return Screen(plane.source.shape, psf, is_hazy_model(plane.psf), self.method, plane.options)
 
     def restore_window(self, plane: Plane, tile: tiles.Tile, window: NDArray[Any], chosen: Restored | None) -> Restored:
         """The core of `tile`, from the pixels of its window and the values `chosen` for the whole plane."""
