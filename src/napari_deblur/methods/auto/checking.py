@@ -122,9 +122,8 @@ def _doubt(restore: Restore, ready: Prepared, picture: FloatArray, predicted: Fl
         return None
     if not measured.poor_fit and evidence.is_band_limited(image, measured.noise):
         return "filtered"
-    if evidence.mean_square(image - predicted, sample.exact) > (
-        _WORSE * max(evidence.finest_noise(image), noise) + visible
-    ):
+    missed = evidence.mean_square(evidence.detail_of(image - predicted, sample.exact), sample.exact)
+    if missed > _WORSE * max(evidence.finest_noise(image), noise) + visible:
         return "residual"
     if picture.min() < min(ready.background, float(image.min())) - np.ptp(image):
         return "range"
@@ -153,7 +152,8 @@ def _held_out_errors(restore: Restore, ready: Prepared) -> tuple[float, float]:
     shape = lengths(region)
     trial = replace(ready, blur=blur, measurement=shown, region=whole_region(shape))
     predicted = restore(trial, Frame(shape, [(0, 0)] * len(shape), "unknown")).predicted()
-    return evidence.mean_square(part.data - predicted, tested), evidence.smoothed_error(part.data, ~hidden, tested)
+    missed = evidence.mean_square(evidence.detail_of(part.data - predicted, shown.exact), tested)
+    return missed, evidence.smoothed_error(part.data, shown.mask, tested)
 
 
 def _trial_region(ready: Prepared) -> Region:

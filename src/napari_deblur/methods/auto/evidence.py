@@ -12,6 +12,7 @@ _LEAST_SIDE, _MOST_PLANES = 32, 4
 # A scene's spectrum falls, or at most stays level. This rise, with this share of the variance, is amplified noise.
 _RISE, _RISEN_SHARE = 8.0, 0.02
 _VISIBLE_NOISE, _FILTERED_OUT = 0.02, 0.01
+_DETAIL_SIZE = 15
 _SMOOTHING_WIDTHS = (0.7, 1.0, 1.5, 2.5, 4.0)
 
 
@@ -53,6 +54,14 @@ def _ring_powers(image: FloatArray) -> tuple[FloatArray, FloatArray]:
 def mean_square(values: FloatArray, where: BoolArray | None) -> float:
     counted = values if where is None else values[where]
     return float(np.mean(np.square(counted), dtype=np.float64)) if counted.size else 0.0
+
+
+def detail_of(residual: FloatArray, known: BoolArray | None) -> FloatArray:
+    """`residual` less its local mean. A solver may leave some broad haze unexplained, which erases nothing."""
+    weights = np.ones_like(residual) if known is None else known.astype(residual.dtype)
+    axes = tuple(range(max(residual.ndim - 2, 0), residual.ndim))
+    total, weight = (ndimage.uniform_filter(each, _DETAIL_SIZE, axes=axes) for each in (residual * weights, weights))
+    return np.asarray(residual - total / np.maximum(weight, 1e-3))
 
 
 def finest_noise(image: FloatArray) -> float:
