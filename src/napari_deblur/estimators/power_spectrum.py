@@ -81,8 +81,8 @@ class PowerSpectrum:
         self._scene_terms = _scene_terms(frequencies, spacing, sectors)
         self._noise_terms = np.array([np.ones_like(self._radius), -4 * self._radius**2])
 
-        others = [_LOOSE if sectors else _DIRECTION] * (len(self._scene_terms) - 3)
-        priors = [_FREE, _SLOPE, _SOFTNESS, *others, _FREE, _LOOSE if sectors else _NOISE_COLOUR]
+        softness, other, colour = [_LOOSE] * 3 if sectors else [_SOFTNESS, _DIRECTION, _NOISE_COLOUR]
+        priors = [_FREE, _SLOPE, softness, *[other] * (len(self._scene_terms) - 3), _FREE, colour]
         self._prior_mean, self._prior_weight = np.transpose(priors)
 
     def mtf2(self, kernel: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.estimators.multiscale import centred
 from napari_deblur.estimators.power_spectrum import SECTORS, PowerSpectrum
 
-_TRACE_SIGMA = 0.5  # px
+_TRACE_SIGMA = 0.45  # px
 # Weights, in nats a frequency, of the sum of the kernel's square roots and of its distance from a given kernel.
 _SPARSITY, _LOYALTY = 3e-3, 0.01
 _FAINTEST = 3e-4
