@@ -1,11 +1,11 @@
 """The gain with an estimated PSF beside the gain with the true one, on cropped and noisy pictures.
 
 `python tests/benchmarks/blind_quality.py [BLUR...]` prints the quality table of docs/blind.md, or those rows.
+The name `patterns` tries `auto` on sharp bars and grids.
 """
 
 import itertools
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy import ndimage, signal
 import napari_deblur as nd
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+import patterns
 import scenes
 
 SCENES = ["portrait", "coins", "cat", "gravel"]
@@ -37,21 +38,35 @@ def gain(problem, psf):
     return 10 * np.log10(aligned_error(problem.blurred, problem.truth) / aligned_error(restored, problem.truth))
 
 
-def row(blur):
-    estimator = "sparse-gradient" if blur == "shake" else "parametric"
-    blind, known, times = [], [], []
-    for seed, name in enumerate(SCENES):
-        kernel = scenes.shake(seed=seed) if blur == "shake" else scenes.blurs()[blur]
-        problem = scenes.with_read_noise(scenes.planes()[name], kernel, NOISE)
-        start = time.process_time()
-        psf = nd.estimate_psf(problem.blurred, estimator, max_size=31)
-        times.append(time.process_time() - start)
-        blind.append(gain(problem, psf))
-        known.append(gain(problem, kernel))
-    figures = [np.mean(blind), np.mean(known), min(blind), np.mean(times)]
-    return [blur, estimator, f"{np.mean(blind) / np.mean(known):.0%}", *(f"{figure:.1f}" for figure in figures)]
+def row(label, estimator, problems):
+    blind = [gain(each, nd.estimate_psf(each.blurred, estimator, max_size=31)) for each in problems]
+    known = [gain(each, each.psf) for each in problems]
+    figures = [np.mean(blind), np.mean(known), min(blind)]
+    return [label, estimator, f"{np.mean(blind) / np.mean(known):.0%}", *(f"{figure:.1f}" for figure in figures)]
+
+
+def rows(blur):
+    planes = scenes.planes()
+    if blur != "shake":
+        yield row(
+            blur, "parametric", [scenes.with_read_noise(planes[name], scenes.blurs()[blur], NOISE) for name in SCENES]
+        )
+        return
+    for seed, name in enumerate([*SCENES, "moon", "spots"]):
+        shaken = [scenes.with_read_noise(planes[name], scenes.shake(size, seed + size), NOISE) for size in (17, 23)]
+        yield row(f"shake, {name}", "sparse-gradient", shaken)
+
+
+def harm():
+    """Counts the sharp patterns in which `auto` finds a blur."""
+    rng, gallery = np.random.default_rng(0), patterns.gallery()
+    found = [name for name, image in gallery.items() if nd.estimate_psf(rng.normal(image, NOISE)).diagnostics["found"]]
+    print(f"\nA blur was found in {len(found)} of {len(gallery)} sharp patterns: {found}")
 
 
 if __name__ == "__main__":
-    header = ["blur", "estimator", "share", "blind gain", "known-PSF gain", "worst blind gain", "CPU seconds"]
-    table("Gains in dB with the method wiener", header, [row(blur) for blur in sys.argv[1:] or scenes.blurs()])
+    asked = sys.argv[1:] or [*scenes.blurs(), "patterns"]
+    header = ["blur", "estimator", "share", "blind gain", "known-PSF gain", "worst blind gain"]
+    table("Gains in dB with wiener", header, [each for blur in asked if blur != "patterns" for each in rows(blur)])
+    if "patterns" in asked:
+        harm()

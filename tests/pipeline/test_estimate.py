@@ -94,3 +94,12 @@ def test_a_run_reports_progress_and_can_be_cancelled(method):
 def test_bad_input_is_refused(image, options, message):
     with pytest.raises(nd.DeblurError, match=message):
         nd.estimate_psf(image, **options)
+
+
+def test_a_psf_that_varies_across_the_field_is_passed_on_whole():
+    @nd.register("estimator", "two-places")
+    def two_places(image):
+        return nd.VaryingPsf([np.ones((3, 3)), np.ones((5, 5))], [(0, 0), (0, 79)])
+
+    psf = nd.estimate_psf(COINS, "two-places")
+    assert (psf.name, [each.shape for each in psf.psfs]) == ("two-places", [(3, 3), (5, 5)])

@@ -4,7 +4,6 @@ The expected power is scene × |transfer|² + noise. The scene follows a power l
 direction, and the noise is nearly white. Whittle's likelihood compares that with Welch's estimate.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,8 @@ import numpy as np
 from scipy import fft, special
 
 from napari_deblur.backend import fourier
-from napari_deblur.backend.arrays import FloatArray, Shape, along
+from napari_deblur.backend.arrays import FloatArray, Shape
+from napari_deblur.estimators import welch
 
 Kernel = Callable[[FloatArray], FloatArray]
 
@@ -60,7 +60,7 @@ class PowerSpectrum:
     def __init__(self, image: FloatArray, side: int, spacing: Sequence[float] | None = None, sectors: int = 0) -> None:
         self._grid: Shape = tuple(min(side, size - 1) for size in image.shape)
         tapers = [np.sin(np.pi * (np.arange(size) + 0.5) / size) for size in self._grid]
-        self._lag_window = _outer([_circular_lags(taper) for taper in tapers])
+        self._lag_window = welch.outer([welch.circular_lags(taper) for taper in tapers])
 
         frequencies = np.array(np.broadcast_arrays(*fourier.frequencies(self._grid)))
         cycles = np.sqrt(sum((line * size) ** 2 for line, size in zip(frequencies, self._grid, strict=True)))
@@ -72,9 +72,9 @@ class PowerSpectrum:
                 self._used &= np.abs(line) * size > (1.5 if size >= 96 else 0.5)
         frequencies = frequencies[:, self._used]
         # Slopes have a far flatter spectrum than the image, so little leaks from low frequencies to high.
-        starts = [_segment_starts(size, side) for size, side in zip(image.shape, self._grid, strict=True)]
-        power = _slope_power(image / (image.std() or 1), _outer(tapers), starts)[self._used]
-        segments = math.prod(map(_independent_count, starts, tapers))
+        starts = [welch.segment_starts(size, side) for size, side in zip(image.shape, self._grid, strict=True)]
+        power = welch.slope_power(image / (image.std() or 1), welch.outer(tapers), starts)[self._used]
+        segments = math.prod(map(welch.independent_count, starts, tapers))
         self._chance_cost = math.log(segments) - float(special.digamma(segments))
         self._power = power / fourier.laplacian(self._grid)[self._used] + _NOISE_FLOOR**2
         self._radius = np.linalg.norm(frequencies, axis=0)
@@ -204,43 +204,6 @@ class PowerSpectrum:
         curvature = terms @ terms.T / len(share) + np.diag(weight + 1e-6)
         step: FloatArray = np.linalg.solve(curvature, terms @ (self._power / (signal + noise) - 1) / len(share) + pull)
         return step / max(1, np.abs(step).max() / 2)
-
-
-def _outer(lines: Sequence[FloatArray]) -> FloatArray:
-    return np.asarray(math.prod(along(line, axis, len(lines)) for axis, line in enumerate(lines)))
-
-
-def _circular_lags(taper: FloatArray) -> FloatArray:
-    """The autocorrelation of `taper`, laid around a circle of its length."""
-    lags = np.correlate(taper, taper, "full")[len(taper) - 1 :]
-    steps = np.arange(len(taper))
-    circular: FloatArray = lags[np.minimum(steps, len(taper) - steps)] / lags[0]
-    return circular
-
-
-def _segment_starts(size: int, side: int) -> list[int]:
-    return [int(start) for start in np.linspace(0, size - 1 - side, math.ceil(2.5 * (size - 1 - side) / side) + 1)]
-
-
-def _independent_count(starts: Sequence[int], taper: FloatArray) -> float:
-    """How many independent segments the overlapping ones at `starts` are worth."""
-    lags = np.correlate(taper, taper, "full")[len(taper) - 1 :]
-    overlaps = np.interp(np.abs(np.subtract.outer(starts, starts)), np.arange(len(lags)), lags / lags[0], right=0)
-    return float(1 / np.mean(overlaps**2))
-
-
-def _slope_power(image: FloatArray, window: FloatArray, starts: Sequence[Sequence[int]]) -> FloatArray:
-    """The mean periodogram of overlapping segments, summed over the differences along each axis."""
-    corners = list(itertools.product(*starts))
-    total = np.zeros(())
-    for axis in range(image.ndim):
-        slopes = np.diff(image, axis=axis)
-        for corner in corners:
-            segment = slopes[
-                tuple(slice(start, start + side) for start, side in zip(corner, window.shape, strict=True))
-            ]
-            total = total + fourier.power(fourier.forward((segment - segment.mean()) * window))
-    return total / (len(corners) * np.sum(window**2))
 
 
 def _scene_terms(frequencies: FloatArray, spacing: Sequence[float] | None, sectors: int) -> FloatArray:
