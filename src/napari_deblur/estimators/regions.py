@@ -83,5 +83,5 @@ def without_surround(plane: FloatArray) -> FloatArray:
         is_drawn = np.mean((plane[1:] == plane[:-1])[~surround[1:]]) > 0.5
         if surround.sum() > 0.95 * constant.sum() and not is_drawn:
             nearest = ndimage.distance_transform_edt(surround, return_distances=False, return_indices=True)
-            return plane[tuple(nearest)]
+            return np.asarray(plane[tuple(nearest)])
     return plane

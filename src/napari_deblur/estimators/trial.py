@@ -59,7 +59,8 @@ class Trial:
         for _ in range(steps):
             progress.checkpoint()
             divergence = np.roll(target[0], 1, 0) - target[0] + np.roll(target[1], 1, 1) - target[1]
-            spectrum = (fourier.forward(data) * otf.conj() + self._rho * fourier.forward(divergence)) / curvature
+            spectrum = fourier.forward(data) * otf.conj() + fourier.forward(self._rho * divergence)
+            spectrum /= curvature
             data += _RELAXATION * (fourier.inverse(spectrum * otf, grid) - data)
             data[frame] = self._plane
             image = fourier.inverse(spectrum, grid)

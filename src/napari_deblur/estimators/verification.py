@@ -27,7 +27,7 @@ _SOME_SHARPENING, _CLEAR_SHARPENING = 0.93, 0.85
 _ONE_SIDED = 2.5
 # The share of a step's rise that a kernel must put beside it for the step to be a witness, and how many must agree.
 _TELLING_SHARE = 0.12
-_SOME_EDGE, _MOST_EDGES = 100, 0.4
+_SOME_EDGE, _WITNESS_SHARE = 100, 0.4
 
 
 class Verifier:
@@ -63,7 +63,7 @@ class Verifier:
         shares = [(step, *_outer_shares(step, kernel)) for step in self._steps]
         witnesses = [step for step, _, expected in shares if expected > _TELLING_SHARE]
         against = [step for step, seen, expected in shares if expected > max(_TELLING_SHARE, 2.5 * seen)]
-        return total_length(against) > max(_SOME_EDGE, _MOST_EDGES * total_length(witnesses))
+        return total_length(against) > max(_SOME_EDGE, _WITNESS_SHARE * total_length(witnesses))
 
     def steepness(self, kernel: FloatArray) -> float:
         """How many times steeper the sharpest edges are than steps of their height and direction under `kernel`."""
