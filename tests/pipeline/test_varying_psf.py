@@ -56,9 +56,11 @@ def test_a_flat_image_stays_flat(method):
 
 
 def test_the_lines_of_the_grid_leave_no_seam():
-    ramp = np.add.outer(np.linspace(100, 300, SHAPE[0]), np.linspace(0, 900, SHAPE[1]))
-    restored = nd.restore(ramp, varying(3), "wiener", regularization=1e-3).image
-    assert np.abs(ndimage.laplace(restored))[30:-30, 30:-30].max() < 0.3
+    """A plateau far above the image's mean lies across them. Blurring it shows the ridge that must not come out."""
+    plateau, middle = np.tile(500 - 500 * np.tanh((np.arange(500) - 170) / 12), (SHAPE[0], 1)), np.s_[30:-30, 45:85]
+    ridge = np.ptp(nd.blur(plateau, varying(3))[middle])
+    restored = nd.restore(plateau, varying(3), "wiener", regularization=1e-3).image
+    assert np.ptp(restored[middle]) < min(0.2 * ridge, 2)
 
 
 def test_equal_psfs_restore_as_one_does(case):
@@ -124,3 +126,16 @@ def test_the_wiener_scene_meets_its_normal_equations(case):
     scene = blur.regularized_inverse(image, Penalty(0.01, 1))
     pull = -0.01 * ndimage.laplace(scene, mode="wrap")
     assert rms((blur.adjoint(image - blur.forward(scene)) - pull)[blur.field_of_view]) < 0.1 * rms(pull)
+
+
+def test_gaps_correlated_noise_and_boundaries_are_followed_too(case):
+    truth, image = case
+    grain = ndimage.gaussian_filter(np.random.default_rng(1).normal(0, 6, SHAPE), 1)
+    mask = np.ones(SHAPE, bool)
+    mask[40:43] = False
+    mirrored = nd.restore(image + grain, varying(), "total-variation", mask=mask, boundary="half-sample")
+    assert mirrored.parameters["boundary"] == "unknown"
+    assert rms(mirrored.image - truth) < 0.8 * rms(image - truth)
+    wrapped = nd.blur(truth, varying(), "periodic")
+    restored = nd.restore(wrapped, varying(), "wiener", regularization=1e-3, boundary="periodic").image
+    assert rms(restored - truth) < 0.7 * rms(wrapped - truth)

@@ -89,13 +89,11 @@ def fitted_model(text: str, bead: FloatArray, spacing: Sequence[float], body: Bo
     best, words = _verdict(trials, plain, [name for name in ("sample_index", "depth") if name not in typed])
 
     psf = make_psf(text, spacing=spacing, sample_index=round(best.sample_index, 3), depth=round(best.depth, 2))
-    diagnostics = psf.diagnostics | {
-        "summary": f"{words} The model: {psf.diagnostics['summary']}",
-        "misfit": math.sqrt(best.misfit),
-    }
-    if diagnostics["misfit"] > _POOR_FIT:
+    misfit = math.sqrt(best.misfit)
+    diagnostics = psf.diagnostics | {"summary": f"{words} The model: {psf.diagnostics['summary']}", "misfit": misfit}
+    if misfit > _POOR_FIT:
         diagnostics["caution"] = (
-            f"The model differs from the beads by {diagnostics['misfit']:.0%}, so the fitted values mean little. "
+            f"The model differs from the beads by {misfit:.0%}, so the fitted values mean little. "
             "Check the optics, the voxel size and `diameter`, or use the measured PSF."
         )
     return Psf(psf.array, psf.spacing, parameters=psf.parameters, diagnostics=diagnostics)
@@ -111,7 +109,7 @@ def _best(trial: Callable[[float], _Trial], values: FloatArray) -> _Trial:
         tried.append(trial(float(value)))
         return tried[-1].misfit
 
-    if low < high:
+    if len(values) > 1:
         optimize.minimize_scalar(misfit, bounds=(low, high), options={"xatol": (high - low) / 20})
     return min(tried)
 

@@ -88,8 +88,8 @@ def find_spots(image: FloatArray, smooth: FloatArray, saturation: float | None, 
 
 
 def _widths(smooth: FloatArray, peak: tuple[int, ...]) -> FloatArray:
-    lines = [smooth[(*peak[:axis], slice(None), *peak[axis + 1 :])].astype(float) for axis in range(len(peak))]
-    return np.array(list(map(line_fwhm, lines, peak)))
+    lines = [np.moveaxis(smooth, axis, -1)[peak[:axis] + peak[axis + 1 :]] for axis in range(len(peak))]
+    return np.array([line_fwhm(line.astype(float), at) for line, at in zip(lines, peak, strict=True)])
 
 
 def _is_hot_pixel(image: FloatArray, peak: tuple[int, ...]) -> bool:

@@ -38,7 +38,7 @@ class Block:
 
     @property
     def terms(self) -> int:
-        return 1 + self.components.shape[1]
+        return 1 + len(self.components.T)
 
     def basis(self, grid: KernelGrid) -> FloatArray:
         """The kernels that stand for all, the mean first."""

@@ -106,7 +106,9 @@ class ProductConvolution:
     def edge_psf(self) -> FloatArray:
         """A kernel that is typical of the frame's edges."""
         inside = self._samples()
-        faces = [[*inside[:axis], [0, size - 1], *inside[axis + 1 :]] for axis, size in enumerate(self._shape)]
+        faces = [
+            [*inside[:axis], np.array([0.0, size - 1]), *inside[axis + 1 :]] for axis, size in enumerate(self._shape)
+        ]
         return self.kernels.typical(np.vstack(list(map(self.kernels.shares, faces))))
 
     def _samples(self) -> list[FloatArray]:
@@ -145,7 +147,8 @@ def sharpest_psf(blur: Blur) -> FloatArray:
     if not isinstance(blur, ProductConvolution):
         return blur.local_psf()
     kernels = blur.kernels.kernels.reshape(-1, *blur.kernels.kernel_shape)
-    return max(kernels, key=lambda kernel: float(kernel.max()))
+    sharpest: FloatArray = kernels[kernels.reshape(len(kernels), -1).max(1).argmax()]
+    return sharpest
 
 
 def _spread(batches: Sequence["_Batch"], x: FloatArray) -> FloatArray:
