@@ -158,7 +158,7 @@ def make_record(recipe: Recipe, result: Result) -> dict[str, Any]:
 
 def _with_fitted(recipe: Recipe, used: list[Any]) -> tuple[Mapping[str, Any], ...]:
     """The recipe's optics with what a model fitted to each channel, so that a replay does not fit it again."""
-    models = [
+    models: list[Mapping[str, Any]] = [
         each["model"]["options"] if {"fitted", "model"} <= each.keys() else {}
         for each in (psf.diagnostics for psf in used)
     ]
