@@ -20,14 +20,14 @@ from napari_deblur.psf.diffraction import Focus
 from napari_deblur.psf.pupil import Overlap
 
 LEAST_SHAPE = (12, 32, 32)
-_RINGS, _BLOCKS = 24, 4
+_RINGS, _BLOCKS = 24, 8
 _MEDIA = (1.333, 1.38, 1.43, 1.47, 1.515)
 _LEAST_MISMATCH = 0.03
 _DEEPEST = 500.0
 # Aberrations in radians: those that show whether there is any, and those among which it is then sought.
 _PROBES, _LEVELS = (0.35, 0.9), (0.2, 0.4, 0.65, 1.0, 1.5, 2.3)
 # One sign of aberration must beat the other by so many standard errors, and the best fit a match by this share.
-_LEAST_EVIDENCE, _LEAST_GAIN = 3.0, 0.02
+_LEAST_EVIDENCE, _LEAST_GAIN = 2.5, 0.02
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from napari_deblur import progress
 from napari_deblur.errors import collecting_warnings
 from napari_deblur.estimators.spherical import fit_aberration
 from napari_deblur.noise.sample import sample_region
-from napari_deblur.pipeline.checks import clean_plane
+from napari_deblur.pipeline.screening import Screen
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.pipeline.source import PlaneSource
 from napari_deblur.pipeline.varying import follows_the_field
 from napari_deblur.psf.kernel import Psf
@@ -19,7 +20,7 @@ from napari_deblur.psf.models import make_psf
 from napari_deblur.psf.operator import has_model, steps_of
 from napari_deblur.psf.varying import VaryingPsf
 from napari_deblur.psf.whole import depths_of
-from napari_deblur.registry import Strategy
+from napari_deblur.registry import Strategy, lookup
 
 _FITTED = ("sample_index", "depth", "towards_coverslip")
 _FITTED_PLANES = 64
@@ -40,7 +41,7 @@ def for_stack(psf: Psf, stack: PlaneSource) -> Psf:
     spot, fitted = spot_of(model["name"], options), {}
     if spot.is_hazy and not {"sample_index", "depth"} <= options.keys():
         with progress.stage(0, 1, "Measuring the optics"):
-            sample = clean_plane(stack[_sample_region(stack)])[0]
+            sample = _screened(stack[_sample_region(stack)], psf)
             found = fit_aberration(sample, steps, spot.finest, **{name: options.get(name) for name in _FITTED})
         if found is not None:
             fitted = {name: getattr(found, name) for name in _FITTED if name not in options}
@@ -89,10 +90,15 @@ def kernel_notes(method: Strategy, psfs: Sequence[Psf]) -> list[str]:
     return [f"{method.name} takes one kernel, so it got the PSF of the middle depth, without its far haze."]
 
 
+def _screened(pixels: FloatArray, psf: Psf) -> FloatArray:
+    """Hot pixels and flicker would pass for bright detail."""
+    return Screen(pixels.shape, psf.array, True, lookup("method", "auto"), {}).whole(pixels)[1].measurement.data
+
+
 def _sample_region(stack: PlaneSource) -> tuple[slice, ...]:
     """The usual sample, but about the middle plane, whose depth is sought."""
     skipped = max(stack.shape[0] - _FITTED_PLANES + 1, 0) // 2
-    return slice(skipped, stack.shape[0] - skipped), *sample_region(stack, (_FITTED_PLANES // 2, 64, 64))[1:]
+    return slice(skipped, stack.shape[0] - skipped), *sample_region(stack, (_FITTED_PLANES // 2, 80, 80))[1:]
 
 
 def _account(fitted: dict[str, Any]) -> str:
