@@ -18,6 +18,7 @@ _MOST_PATCHES = 250
 _LEAST_PATCHES = 16
 # The very quietest may be partly masked, so they are passed over.
 _QUIET_RANKS = (0.1, 0.4)
+_FEWEST_FLAT, _SAME_NOISE, _PATTERN = 5, 2.5, 30.0
 _LOW, _MIDDLE = 0.4, 0.8
 _MOST_KURTOSIS = 4.0
 _RING_WIDTH = 0.2
@@ -39,8 +40,7 @@ def quiet_noise(image: FloatArray, psf: FloatArray, radii: FloatArray) -> FloatA
         return None
 
     taper = np.outer(*[np.hanning(_PATCH + 2)[1:-1]] * 2)
-    tapered = (patches - patches.mean(axis=(1, 2), keepdims=True)) * taper
-    powers = fourier.power(fft.rfft2(tapered)) / np.square(taper).sum()
+    powers = fourier.power(fft.rfft2(_levelled(patches, image.ndim) * taper)) / np.square(taper).sum()
     radius = np.sqrt(fourier.laplacian((_PATCH, _PATCH)))
 
     def ring(spectrum: FloatArray, at: float) -> float:
@@ -50,8 +50,8 @@ def quiet_noise(image: FloatArray, psf: FloatArray, radii: FloatArray) -> FloatA
     even = np.flatnonzero(_is_even(patches))
     if len(even) < _LEAST_PATCHES:
         return None
-    first, last = (round(share * len(even)) for share in _QUIET_RANKS)
-    quiet = powers[even[np.argsort(busyness[even])[first:last]]].mean(axis=0)
+    ranked = even[np.argsort(busyness[even])]
+    quiet = powers[ranked[_quiet_ranks(busyness[ranked])]].mean(axis=0)
     in_plane = psf.reshape(-1, *psf.shape[-2:]).sum(axis=0)
     mtf2 = fourier.power(fourier.otf_of(in_plane, (_PATCH, _PATCH)))
     scene_fall = _SCENE_FALL * min(ring(mtf2, _LOW) / (ring(mtf2, _MIDDLE) + 1e-12), 2)
@@ -63,6 +63,24 @@ def quiet_noise(image: FloatArray, psf: FloatArray, radii: FloatArray) -> FloatA
     if noise_share < 0.4:
         return None
     return np.array([min(ring(quiet, max(at, _MIDDLE)), noise_share * middle) for at in radii])
+
+
+def _levelled(patches: FloatArray, ndim: int) -> FloatArray:
+    """The patches less their means and, in a plane, their slopes: a radiograph's shading would pass for scene."""
+    level: FloatArray = patches - patches.mean(axis=(1, 2), keepdims=True)
+    if ndim == 2:
+        for ramp in np.indices(level.shape[1:]) - (_PATCH - 1) / 2:
+            level -= np.average(level * ramp, axis=(1, 2), keepdims=True) / np.mean(ramp**2) * ramp
+    return level
+
+
+def _quiet_ranks(busyness: FloatArray) -> slice:
+    """Which of the even patches, in order of `busyness`, show the noise."""
+    first, last = (round(share * len(busyness)) for share in _QUIET_RANKS)
+    # Bars and grids are even too. Where they outnumber the flat patches, those still stand far below them.
+    lowest = busyness[_FEWEST_FLAT // 2]
+    flat = int(np.sum(busyness < _SAME_NOISE * lowest))
+    return slice(1, flat) if flat >= _FEWEST_FLAT and busyness[last] > _PATTERN * lowest else slice(first, last)
 
 
 def _is_even(patches: FloatArray) -> BoolArray:
