@@ -51,7 +51,7 @@ def quiet_noise(image: FloatArray, psf: FloatArray, radii: FloatArray) -> FloatA
     if len(even) < _LEAST_PATCHES:
         return None
     ranked = even[np.argsort(busyness[even])]
-    quiet = powers[ranked[_quiet_ranks(busyness[ranked])]].mean(axis=0)
+    quiet = powers[ranked[_quiet_ranks(busyness[ranked], image.ndim)]].mean(axis=0)
     in_plane = psf.reshape(-1, *psf.shape[-2:]).sum(axis=0)
     mtf2 = fourier.power(fourier.otf_of(in_plane, (_PATCH, _PATCH)))
     scene_fall = _SCENE_FALL * min(ring(mtf2, _LOW) / (ring(mtf2, _MIDDLE) + 1e-12), 2)
@@ -74,13 +74,14 @@ def _levelled(patches: FloatArray, ndim: int) -> FloatArray:
     return level
 
 
-def _quiet_ranks(busyness: FloatArray) -> slice:
+def _quiet_ranks(busyness: FloatArray, ndim: int) -> slice:
     """Which of the even patches, in order of `busyness`, show the noise."""
     first, last = (round(share * len(busyness)) for share in _QUIET_RANKS)
     # Bars and grids are even too. Where they outnumber the flat patches, those still stand far below them.
     lowest = busyness[_FEWEST_FLAT // 2]
     flat = int(np.sum(busyness < _SAME_NOISE * lowest))
-    return slice(1, flat) if flat >= _FEWEST_FLAT and busyness[last] > _PATTERN * lowest else slice(first, last)
+    has_bars = ndim == 2 and flat >= _FEWEST_FLAT and busyness[last] > _PATTERN * lowest
+    return slice(1, flat) if has_bars else slice(first, last)
 
 
 def _is_even(patches: FloatArray) -> BoolArray:
