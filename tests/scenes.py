@@ -44,6 +44,13 @@ def membranes(shape, seed=0, size=6.0):
     return scene / scene.max()
 
 
+def cloth(size):
+    """Stripes that wander, so that no filter could single out their frequency."""
+    y, x = np.mgrid[:size, :size]
+    wander = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=x.shape), 15)
+    return 0.5 + 0.2 * np.sin(np.where(x > y, 1.2 * x + 0.5 * y, 0.5 * x - y) + 2 * wander / wander.std())
+
+
 def planes():
     return {
         "portrait": color.rgb2gray(data.astronaut())[20:300, 100:380],

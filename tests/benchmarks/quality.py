@@ -1,6 +1,8 @@
 """`restore(image, psf)` against scikit-image and DIPlib, each tuned for every case with the true scene in hand.
 
-python tests/benchmarks/quality.py [planes] [fresh] [real-noise] [stacks] [--picture FILE]
+python tests/benchmarks/quality.py [SET ...] [--effort EFFORT] [--picture FILE]
+
+The sets are planes, fresh, textures, lens, real-noise and stacks.
 """
 
 import argparse
@@ -52,6 +54,32 @@ def fresh():
     for index, (name, scene) in enumerate(pictures.items()):
         for model, sigma in (models[index % 4], 0.002), (models[(index + 1) % 4], 0.03):
             yield scenes.with_read_noise(scene, np.asarray(nd.make_psf(model)), sigma, f"{name}/{model}/{sigma}")
+
+
+def textures():
+    """Patterns that repeat, and fine texture under an almost sharp PSF."""
+    pictures = {
+        "cloth": scenes.cloth(256),
+        "brick": data.brick()[256:, 256:] / 255,
+        "grass": data.grass()[256:, 256:] / 255,
+    }
+    for name, scene in pictures.items():
+        for model, sigma in ("gaussian:sigma=0.4", 0.03), ("gaussian:sigma=1", 0.02), ("motion:length=9", 0.005):
+            yield scenes.with_read_noise(scene, np.asarray(nd.make_psf(model)), sigma, f"{name}/{model}/{sigma}")
+
+
+def lens():
+    """Widefield planes, restored with the nominal aperture, which is right or 8% too small."""
+    nominal, wider = (
+        np.asarray(nd.make_psf(f"widefield:na={na},wavelength=525,pixel_size=0.0626")) for na in (1.3, 1.4)
+    )
+    shape = (300, 300)
+    pictures = {"spots": scenes.spots(shape, 600), "membranes": scenes.membranes(shape), "cells": scenes.cells(shape)}
+    for name, scene in pictures.items():
+        hazy = scene + ndimage.gaussian_filter(scene, 12)
+        for aperture, psf in ("right", nominal), ("too small", wider):
+            problem = scenes.with_photon_noise(hazy, psf, 2000, f"{name}/{aperture}")
+            yield scenes.Problem(problem.name, problem.blurred, nominal, problem.truth)
 
 
 def as_jpeg(problem):
@@ -107,9 +135,9 @@ def peer_runs(problem):
         yield "DIPlib FISTA", dip.FastIterativeShrinkageThresholding(image, psf, weight, 1e-9, 50)
 
 
-def compared(problem):
+def compared(problem, effort):
     peer, theirs = max(((name, np.asarray(run)) for name, run in peer_runs(problem)), key=lambda r: problem.gain(r[1]))
-    ours = nd.restore(problem.blurred, problem.psf).image
+    ours = nd.restore(problem.blurred, problem.psf, effort=effort).image
     lead = problem.gain(ours) - problem.gain(theirs)
     print(f"  {problem.name:52} {problem.gain(ours):6.2f} dB  {lead:+6.2f} on {peer}", flush=True)
     return lead, problem, theirs, ours
@@ -131,14 +159,22 @@ def draw(rows, path):
 
 
 def main():
-    sets = {"planes": planes, "fresh": fresh, "real-noise": real_noise, "stacks": stacks}
+    sets = {
+        "planes": planes,
+        "fresh": fresh,
+        "textures": textures,
+        "lens": lens,
+        "real-noise": real_noise,
+        "stacks": stacks,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", default=list(sets))
+    parser.add_argument("--effort", choices=["quick", "usual", "thorough"])
     parser.add_argument("--picture", help="draw each set's median case, and the worst case of all")
     arguments = parser.parse_args()
     medians, worsts = [], []
     for name in arguments.sets:
-        rows = sorted(map(compared, sets[name]()), key=lambda row: row[0])
+        rows = sorted((compared(problem, arguments.effort) for problem in sets[name]()), key=lambda row: row[0])
         leads, gains = [row[0] for row in rows], [problem.gain(ours) for _, problem, _, ours in rows]
         print(f"{name}: gain {np.mean(gains):.1f} dB, lead {np.mean(leads):+.1f}, worst {leads[0]:+.1f}")
         medians.append(rows[len(rows) // 2])

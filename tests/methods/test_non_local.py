@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 import scenes
-from scipy import ndimage
 from skimage import data
 
 import napari_deblur as nd
@@ -14,14 +13,7 @@ from napari_deblur.methods.auto import effort
 GAUSSIAN = np.asarray(nd.make_psf("gaussian:sigma=1"))
 
 
-def cloth(size=110):
-    """Stripes that wander, so that no filter could single out their frequency."""
-    y, x = np.mgrid[:size, :size]
-    wander = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=x.shape), 15)
-    return 0.5 + 0.2 * np.sin(np.where(x > y, 1.2 * x + 0.5 * y, 0.5 * x - y) + 2 * wander / wander.std())
-
-
-CLOTH = scenes.with_read_noise(cloth(), GAUSSIAN, 0.03)
+CLOTH = scenes.with_read_noise(scenes.cloth(110), GAUSSIAN, 0.03)
 
 
 def only(candidate, image, psf, **options):
@@ -52,7 +44,7 @@ def test_the_whole_plane_decides_the_effort(monkeypatch, tile_shape):
 
 
 def test_tiles_of_repeated_texture_gain_as_much_as_the_whole():
-    problem = scenes.with_read_noise(cloth(170), GAUSSIAN, 0.01)
+    problem = scenes.with_read_noise(scenes.cloth(170), GAUSSIAN, 0.01)
     whole, tiled = (nd.restore(problem.blurred, GAUSSIAN, tile_shape=shape) for shape in (None, (81, 162)))
     assert tiled.parameters == whole.parameters
     assert "non-local" in whole.diagnostics["blend"]
@@ -71,7 +63,7 @@ def test_nothing_is_invented_in_pure_noise(psf, photons):
 
 
 def test_a_pattern_is_not_carried_into_the_noise_beside_it():
-    scene = np.where(np.arange(110) < 55, cloth(), 0.5)
+    scene = np.where(np.arange(110) < 55, scenes.cloth(110), 0.5)
     problem = scenes.with_read_noise(scene, GAUSSIAN, 0.03)
     assert only("non-local", problem.blurred, GAUSSIAN)[:, 56:].std() < 0.3 * 0.03
 
@@ -84,7 +76,7 @@ def test_masked_pixels_have_no_say():
 
 
 def test_the_threshold_follows_photon_noise():
-    scene = np.where(np.arange(110) < 55, 0.04 * cloth(), 1.0)
+    scene = np.where(np.arange(110) < 55, 0.04 * scenes.cloth(110), 1.0)
     problem = scenes.with_photon_noise(scene, GAUSSIAN, 2000)
     image = problem.blurred.astype(float)
     following, even = (only("non-local", image, GAUSSIAN, noise_model=kind) for kind in ("poisson", "gaussian"))
