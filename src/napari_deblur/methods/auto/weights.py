@@ -78,6 +78,6 @@ def _least_risk(estimate: Risk, allowed: BoolArray) -> FloatArray:
 
 def _rounded(shares: FloatArray) -> FloatArray:
     """Whole percents that sum to 1, so that an image scaled or stored otherwise gets the same blend."""
-    percents = np.round(100 * shares / shares.sum())
+    percents: FloatArray = np.round(100 * shares / shares.sum())
     percents[percents.argmax()] += 100 - percents.sum()
     return percents / 100

@@ -44,7 +44,8 @@ def filtered(
         weight[reach:] += weight[:-reach]
         weight[:, reach:] += weight[:, :-reach]
     inside = (slice(search.margin, -search.margin),) * 2
-    return total[inside] / weight[inside]
+    mean: FloatArray = total[inside] / weight[inside]
+    return mean
 
 
 @kernel
