@@ -17,6 +17,7 @@ _MOST_PATCHES = 512
 _LEAST_LIT = 4
 # A patch's pixels that a track or a column through it can take.
 _SPOILT = PATCH + 1
+_TOWERING = 20
 # In an image without noise, differences below this share of its range are rounding errors.
 _ROUNDING = 1e-5
 
@@ -77,7 +78,12 @@ def camera_of(patches: FloatArray) -> Camera | None:
     floor, dark = float(np.median(means[darkest])), float(np.median(variances[darkest]))
 
     glow = ranked[:, -_SPOILT - 1] - floor - math.sqrt(dark)
-    lit = (glow > 0) & (means > floor)
+    # A pixel that towers over the rest of its patch may be a defect, and would pass for a huge gain.
+    bulk = ranked[:, -_SPOILT - 1] - ranked[:, _SPOILT] + math.sqrt(dark) + step
+    is_spoilt = (
+        np.maximum(ranked[:, -1] - ranked[:, -_SPOILT - 1], ranked[:, _SPOILT] - ranked[:, 0]) > _TOWERING * bulk
+    )
+    lit = (glow > 0) & (means > floor) & ~is_spoilt
     if lit.sum() < _LEAST_LIT:
         return Camera(floor, dark, 0.0, step)
     weights = np.minimum(glow[lit], 20 * (math.sqrt(dark) + step))

@@ -112,7 +112,9 @@ def _rim(profiles: FloatArray, *, at_border: bool, may_blend: bool) -> int | Non
     # Clipped light falls away from its flat top, however steeply.
     if np.mean(profiles < 0) > 0.95 and (not at_border or np.mean(profiles[:, 1] > profiles[:, 2]) > 0.8):
         return None
-    is_full = heights > 0.8 * heights[3]
+    # No light fades into a level from both sides at once, so fill at the background needs less to show.
+    is_amid = 0.15 < np.mean(profiles[:, 0] > 0) < 0.85
+    is_full = heights > (0.4 if is_amid else 0.8) * heights[3]
     if not (is_full[0] or (may_blend and is_far and heights[1] > 0.9 * heights[3:].max())) or not is_full[1:3].all():
         return None
     # Interpolation blends the first pixel with the fill, and a spline's overshoot spoils the next ones too.

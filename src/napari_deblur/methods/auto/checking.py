@@ -17,6 +17,7 @@ from napari_deblur.methods.auto import evidence
 from napari_deblur.methods.preparation import Prepared
 from napari_deblur.noise.gaps import filled
 from napari_deblur.noise.sample import detailed_region
+from napari_deblur.operators.axial import is_hazy
 from napari_deblur.solvers.calibration import Doubt
 from napari_deblur.solvers.frame import Frame
 from napari_deblur.solvers.unclipping import calibrate_unclipped
@@ -28,20 +29,20 @@ CAUTIONS: dict[Doubt, str] = {
         "Restore the raw data if you have it."
     ),
     "residual": (
-        "This image has detail that the PSF cannot have let through, and restoring it in full would erase that, so "
-        "it was left nearly as it came. Was it deconvolved or sharpened before, is the PSF too wide, or has it a flaw "
+        "This image is sharper than the PSF allows, and restoring it would erase some of its detail, so "
+        "it was left unsharpened. Was it deconvolved or sharpened before, is the PSF too wide, or has it a flaw "
         "that needs a mask?"
     ),
     "held-out": (
-        "The restoration predicted hidden pixels worse than plain smoothing does, so the image was left nearly as it "
-        "came. Check the PSF, and whether the image was processed before."
+        "The restoration predicted hidden pixels worse than plain smoothing does, so the image was left "
+        "unsharpened. Check the PSF, and whether the image was processed before."
     ),
     "range": (
-        "The restoration swung far below anything in the image, so the image was left nearly as it came. "
+        "The restoration swung far below anything in the image, so the image was left unsharpened. "
         "Check the PSF, and whether the image was processed before."
     ),
 }
-# In doubt, at most this share of the sharpening is kept, and no more than this share of the contrast.
+# Of a filtered image, at most this share of the sharpening is kept, and no more than this share of the contrast.
 _MOST_KEPT, _MOST_CHANGE = 0.5, 0.2
 # An error fails if it is this many times its rival's, in variance, and this share of the image's contrast besides.
 _WORSE, _VISIBLE = 3.0, 0.2
@@ -50,7 +51,7 @@ _TRIAL_SIDE, _VOLUME_TRIAL_SIDE = 64, 24
 _TRIAL_SHARE = 0.1
 _HELD_OUT_SHARE, _HELD_OUT_SEED, _LEAST_HELD_OUT = 0.05, 0x4E1D_C4EC, 50
 _LEAST_NOISE = 0.01
-_LIGHT_TOLERANCE = 0.01
+_LIGHT_TOLERANCE, _MOST_LIGHT_FACTOR = 0.01, 1.2
 
 
 class Made(Protocol):
@@ -85,7 +86,9 @@ def checked(restore: Restore, ready: Prepared, frame: Frame) -> tuple[FloatArray
     if doubt is None:
         verdict = replace(ready.calibration, intensity=_intensity(ready, predicted[ready.region]))
     else:
-        verdict = replace(ready.calibration, doubt=doubt, kept=_kept(ready, (picture - predicted)[ready.region], doubt))
+        # Only of a filtered image is the cause known well enough to keep some of the sharpening.
+        kept = _kept(ready, (picture - predicted)[ready.region]) if doubt == "filtered" else 0.0
+        verdict = replace(ready.calibration, doubt=doubt, kept=kept)
     ready = replace(ready, calibration=verdict)
     return _as_judged(ready, picture, lambda: predicted), ready
 
@@ -105,11 +108,9 @@ def _as_judged(ready: Prepared, picture: FloatArray, predicted: Callable[[], Flo
     return picture if factor is None else ready.background + factor * (picture - ready.background)
 
 
-def _kept(ready: Prepared, sharpening: FloatArray, doubt: Doubt) -> float:
-    """A filtered image was restored again with its noise allowed for. Any other result is known to be wrong."""
+def _kept(ready: Prepared, sharpening: FloatArray) -> float:
     contrast = _MOST_CHANGE * float(ready.measurement.data[ready.region].std(dtype=np.float64))
-    share = min(_MOST_KEPT, contrast / (math.sqrt(evidence.mean_square(sharpening, None)) + 1e-300))
-    return share if doubt == "filtered" else share / 4
+    return min(_MOST_KEPT, contrast / (math.sqrt(evidence.mean_square(sharpening, None)) + 1e-300))
 
 
 def _doubt(restore: Restore, ready: Prepared, picture: FloatArray, predicted: FloatArray) -> Doubt | None:
@@ -122,8 +123,15 @@ def _doubt(restore: Restore, ready: Prepared, picture: FloatArray, predicted: Fl
         return None
     if not measured.poor_fit and evidence.is_band_limited(image, measured.noise):
         return "filtered"
-    missed = evidence.mean_square(evidence.detail_of(image - predicted, sample.exact), sample.exact)
-    if missed > _WORSE * max(evidence.finest_noise(image), noise) + visible:
+    detail = evidence.detail_of(image - predicted, sample.exact)
+    missed, finest = evidence.mean_square(detail, sample.exact), evidence.finest_noise(image)
+    if any(measured.coloured) and not evidence.is_even(detail):
+        # What passed for correlated noise lies in a few places, so it is the specimen or a flaw.
+        noise, finest = 0.0, min(finest, float(np.quantile(np.square(detail), 0.95)))
+    recorded, explained = _light(ready, predicted)
+    # A deconvolved stack lacks the haze that its own structures would cast.
+    lacks_haze = explained > _WORSE * recorded > 0 and missed > 2 * finest
+    if lacks_haze or missed > _WORSE * max(finest, noise) + visible:
         return "residual"
     if picture.min() < min(ready.background, float(image.min())) - np.ptp(image):
         return "range"
@@ -165,14 +173,21 @@ def _trial_region(ready: Prepared) -> Region:
     return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(ready.region, within, strict=True))
 
 
-def _intensity(ready: Prepared, predicted: FloatArray) -> float | None:
-    """The factor that gives back the light which a prior loses or adds where there are few photons."""
+def _light(ready: Prepared, predicted: FloatArray) -> tuple[float, float]:
+    """The sample's mean above the background, as recorded and as `predicted`."""
     sample = ready.measurement[ready.region]
     where = True if sample.exact is None else sample.exact
-    if not ready.calibration.gain or not np.any(where):
+    if not np.any(where):
+        return 0.0, 0.0
+    recorded, explained = (float(each.mean(dtype=np.float64, where=where)) for each in (sample.data, predicted))
+    return recorded - ready.background, explained - ready.background
+
+
+def _intensity(ready: Prepared, predicted: FloatArray) -> float | None:
+    """The factor that gives back the light which a prior loses or adds where there are few photons."""
+    recorded, explained = _light(ready, predicted)
+    # Under haze most of the light comes from outside the sample.
+    if not ready.calibration.gain or is_hazy(ready.blur) or min(recorded, explained) <= 0:
         return None
-    recorded, explained = (
-        float(each.mean(dtype=np.float64, where=where)) - ready.background for each in (sample.data, predicted)
-    )
-    is_off = 0 < 0.5 * recorded < explained and abs(recorded / explained - 1) > _LIGHT_TOLERANCE
-    return round(recorded / explained, 3) if is_off else None
+    factor = min(max(recorded / explained, 1 / _MOST_LIGHT_FACTOR), _MOST_LIGHT_FACTOR)
+    return round(factor, 3) if abs(factor - 1) > _LIGHT_TOLERANCE else None

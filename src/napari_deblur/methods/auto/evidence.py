@@ -12,12 +12,13 @@ _LEAST_SIDE, _MOST_PLANES = 32, 4
 # A scene's spectrum falls, or at most stays level. This rise, with this share of the variance, is amplified noise.
 _RISE, _RISEN_SHARE = 8.0, 0.02
 _VISIBLE_NOISE, _FILTERED_OUT = 0.02, 0.01
+_LEVEL, _MOST_KURTOSIS = 0.5, 8.0
 _DETAIL_SIZE = 15
 _SMOOTHING_WIDTHS = (0.7, 1.0, 1.5, 2.5, 4.0)
 
 
 def amplified_noise(image: FloatArray, picture: FloatArray) -> float | None:
-    """If restoring has made the spectrum turn upwards, the level of `image` there, as a white noise's deviation.
+    """If restoring has made the spectrum level off or rise, the level of `image` there, as a white noise's deviation.
 
     That is noise which was filtered before, or blurred in the detector, and so passed for scene.
     """
@@ -26,9 +27,20 @@ def amplified_noise(image: FloatArray, picture: FloatArray) -> float | None:
     (before, _), (after, shares) = _ring_powers(image), _ring_powers(picture)
     rise_before, rise = (powers / np.minimum.accumulate(powers) for powers in (before, after))
     risen = (rise > _RISE * rise_before**2) & (after > _RISE * before)
-    if (after * shares)[risen].sum() <= _RISEN_SHARE * picture.var(dtype=np.float64):
-        return None
-    return math.sqrt(before[np.argmin(after[: np.argmax(risen)])])
+    if (after * shares)[risen].sum() > _RISEN_SHARE * picture.var(dtype=np.float64):
+        return math.sqrt(before[np.argmin(after[: np.argmax(risen)])])
+    # With nothing at all at the finest scale, a level stretch is noise too, unless it is points or the whole scene.
+    for ring in range(2, len(after) * 2 // 3):
+        is_level = after[math.ceil(1.5 * ring)] > _LEVEL * after[ring] > _LEVEL * _RISE / 2 * before[ring]
+        if is_level and before.min() / _FILTERED_OUT**2 * 10 < after[ring] < after[:2].max() / 3:
+            return math.sqrt(before[ring - 1]) if is_even(picture - image) else None
+    return None
+
+
+def is_even(values: FloatArray) -> bool:
+    """Whether `values` are spread as noise is, and not gathered in a few structures."""
+    squares = np.square(values - values.mean(), dtype=np.float64)
+    return bool(np.mean(np.square(squares)) <= _MOST_KURTOSIS * np.mean(squares) ** 2)
 
 
 def is_band_limited(image: FloatArray, noise: float) -> bool:
