@@ -21,7 +21,6 @@ Indices: TypeAlias = NDArray[np.intp]
 # The PSF may be somewhat off, and the image sharper than it says: a spot of σ = 0.65 px passes under any PSF.
 _MARGIN, _LEAST_STEEPNESS = 2.0, 2.7
 _HARDNESS_MARGIN = 3.5
-_FAINTEST_FEATURE = 0.02
 # Each round uncovers those that the last one's hid.
 _ROUNDS = 3
 # Any more, and they are the picture: a drawing, a grid, or an image that never had this blur.
@@ -61,7 +60,7 @@ def find_defects(image: FloatArray, psf: FloatArray, camera: Camera) -> BoolArra
 
 def _steepness(psf: FloatArray) -> FloatArray:
     """The steepness that no scene reaches under a 2D `psf`, from that of a point and of small squares."""
-    rows, columns = np.nonzero(psf >= _FAINTEST_FEATURE * psf.max())
+    rows, columns = np.nonzero(psf >= relief.FAINTEST * psf.max())
     room = 2 * relief.FLANK + relief.WIDEST
     spot = np.pad(psf.astype(np.float64), room)[
         rows.min() : rows.max() + 2 * room, columns.min() : columns.max() + 2 * room
@@ -69,7 +68,7 @@ def _steepness(psf: FloatArray) -> FloatArray:
     table = np.zeros((relief.RING + 1, relief.WIDEST + 1))
     for side in range(1, relief.WIDEST + 1):
         square = ndimage.uniform_filter(spot, side, mode="constant")
-        relief.steepest(_frozen(square), _FAINTEST_FEATURE * float(np.max(square)), table)
+        relief.steepest(_frozen(square), relief.FAINTEST * float(np.max(square)), table)
     table = np.maximum(_MARGIN * table, _LEAST_STEEPNESS)
     # A fourth difference leaves all of a lone pixel, half of a hard edge, and next to nothing of a smooth peak.
     hardness = [_HARDNESS_MARGIN * np.abs(np.diff(spot, 4, axis)).max() / (6 * spot.max()) for axis in (0, 1)]

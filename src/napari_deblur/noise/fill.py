@@ -106,7 +106,7 @@ def _rim(profiles: FloatArray, *, at_border: bool, may_blend: bool) -> int | Non
     heights, roughness = np.median(np.abs(profiles), axis=0), float(steps[:, 2:].mean())
     is_far = heights[2] > max(4 * roughness, 8 * steps.min(where=steps > 0, initial=np.inf))
     # Where the data are as flat as the area, it is a part of a drawing or of a coarsely stored picture.
-    is_data = np.mean(steps[:, 2:] == 0) < (0.9 if is_far else 0.3) and np.mean(profiles[:, 1:] == 0) < 0.2
+    is_data = np.mean(steps[:, 2:] == 0) < (0.9 if is_far else 0.2) and np.mean(profiles[:, 1:] == 0) < 0.2
     if not is_data or not (at_border or is_far):
         return None
     # Clipped light falls away from its flat top, however steeply.

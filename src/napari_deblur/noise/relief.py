@@ -15,6 +15,8 @@ from napari_deblur.backend.parallel import kernel
 
 WIDEST = 5
 FLANK = 3
+FAINTEST = 0.02
+"""Of a PSF, only features above this share of its peak are looked at."""
 RING, HARDNESS = 2, WIDEST
 """A table of steepness has a row for each axis and then for the ring. Its columns are the widths of a run, from 1,
 and then the hardness."""
@@ -122,6 +124,16 @@ def _contrast(plane: FloatArray, y: int, x: int, axis: int, width: int) -> float
 
 
 @kernel
+def _is_a_fringe(plane: FloatArray, y: int, x: int, axis: int, height: float) -> bool:
+    """Whether the next line has something so much stronger that this may be its faint edge."""
+    for side in (-1, 1):
+        beside = plane[_mirrored(y + side * axis, plane.shape[0]), _mirrored(x + side * (1 - axis), plane.shape[1])]
+        if FAINTEST * (beside - plane[y, x]) / height > 1:
+            return True
+    return False
+
+
+@kernel
 def _is_significant(height: float, value: float, camera: FloatArray) -> bool:
     """The variance halfway up the step stands for the long tail of photon noise."""
     floor, dark, gain, step = camera[0], camera[1], camera[2], camera[3]
@@ -190,6 +202,7 @@ def _examine(
             if (
                 step > steepness[axis, width - 1] * spread * (_ONE_SIDED if is_at_end else 1)
                 and _is_significant(height, values[FLANK], camera)
+                and not _is_a_fringe(plane, y, x, axis, height)
                 and step > steepness[axis, HARDNESS] * _contrast(plane, y, x, axis, width)
                 and abs(height) > _ROUGHNESS_MULTIPLE * _roughness(plane, y, x, axis)
             ):

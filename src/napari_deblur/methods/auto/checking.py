@@ -25,7 +25,7 @@ from napari_deblur.solvers.unclipping import calibrate_unclipped
 CAUTIONS: dict[Doubt, str] = {
     "filtered": (
         "The noise in this image has been smoothed, as by Airyscan or SIM processing, a denoiser or a scintillator, "
-        "or the PSF is too wide. Restoring it in full would amplify that noise, so it was only slightly sharpened. "
+        "or the PSF is too wide. Restoring it in full would amplify that noise, so it was hardly sharpened. "
         "Restore the raw data if you have it."
     ),
     "residual": (
@@ -109,8 +109,10 @@ def _as_judged(ready: Prepared, picture: FloatArray, predicted: Callable[[], Flo
 
 
 def _kept(ready: Prepared, sharpening: FloatArray) -> float:
-    contrast = _MOST_CHANGE * float(ready.measurement.data[ready.region].std(dtype=np.float64))
-    return min(_MOST_KEPT, contrast / (math.sqrt(evidence.mean_square(sharpening, None)) + 1e-300))
+    """The more of the image is noise, the less there is to gain."""
+    variance = float(ready.measurement.data[ready.region].var(dtype=np.float64))
+    share = min(_MOST_KEPT, _MOST_CHANGE * math.sqrt(variance / (evidence.mean_square(sharpening, None) + 1e-300)))
+    return share * max(1 - ready.calibration.noise**2 / variance, 0)
 
 
 def _doubt(restore: Restore, ready: Prepared, picture: FloatArray, predicted: FloatArray) -> Doubt | None:
