@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scenes
-from scipy import io, ndimage, signal
+from scipy import io, signal
 
 import napari_deblur as nd
 from napari_deblur.estimators import multiscale
@@ -24,12 +24,11 @@ def test_shake_is_found_the_right_way_round_and_centred():
     assert centre == pytest.approx(np.array(psf.shape) // 2, abs=0.6)
 
 
-def test_through_a_soft_lens_the_spectrum_improves_on_the_edges_alone():
-    shake = scenes.shake(15, seed=3)
-    scene = ndimage.gaussian_filter(scenes.planes()["portrait"][:200, :200], 0.8)
-    image = ndimage.gaussian_filter(scenes.with_read_noise(scene, shake, 0.002).blurred, 0.5)
-    found = nd.estimate_psf(image, "sparse-gradient", max_size=19).array
-    assert likeness(found, shake) > likeness(multiscale.from_nothing(image, 19), shake)
+def test_on_fur_the_spectrum_improves_on_the_edges_alone():
+    shake = scenes.shake(17, seed=19)
+    image = scenes.with_read_noise(scenes.planes()["cat"], shake, 0.005).blurred
+    found = nd.estimate_psf(image, "sparse-gradient", max_size=31).array
+    assert likeness(found, shake) > max(0.95, likeness(multiscale.from_nothing(image, 31), shake))
 
 
 @pytest.mark.parametrize("side", [32, 33])

@@ -1,7 +1,8 @@
 """A thin free-form kernel fitted to the power spectrum.
 
 Edges give a kernel's shape, but add the scene's softness to it, and say little where the scene is all texture. The
-spectrum's ripples belong to the blur alone, whatever the scene, though they cannot tell a kernel from its mirror image.
+spectrum's ripples belong to the blur in all but regular scenes, though they cannot tell a kernel from its mirror
+image.
 """
 
 from dataclasses import dataclass
