@@ -27,15 +27,19 @@ from napari_deblur.operators.round_otf import RoundOtf
 BEYOND = np.array([1, 2, 3, 4, 6, 9, 14, 22])
 """The source planes beyond each end of a stack. Between them the scene is interpolated."""
 
-_MARGIN = 14
+# Haze comes in from beside the frame, which matters most where the frame is small.
+_MARGIN, _SMALL_FRAME_MARGIN, _SMALL_FRAME = 14, 28, 300
 _RING_WIDTH = 0.012
 _MATRIX_ELEMENTS = 1 << 21
 # Coarse detail stands so far above the noise that errors in the PSF, and haze from beside the frame, rule it instead.
 _MODEL_ERROR = 0.02
 
 
-def axial_grid(shape: Sequence[int]) -> Shape:
-    return shape[0] + 2 * len(BEYOND), *fourier.fast_shape([size + 2 * _MARGIN for size in shape[1:]])
+def _grid(shape: Shape, *, is_hazy: bool) -> Shape:
+    margins = [
+        min(_SMALL_FRAME_MARGIN, max(n // 4, _MARGIN)) if is_hazy and n < _SMALL_FRAME else _MARGIN for n in shape[1:]
+    ]
+    return shape[0] + 2 * len(BEYOND), *fourier.fast_shape(np.add(shape[1:], 2 * np.array(margins)).tolist())
 
 
 def matrix_bytes(depth: int) -> int:
@@ -58,7 +62,7 @@ class AxialBlur:
 
     def __init__(self, otf: RoundOtf, kernels: tuple[FloatArray, FloatArray], shape: Shape, first: int = 0) -> None:
         self.otf, self._kernels, self._shape, self._first = otf, kernels, shape, first
-        self.input_shape = axial_grid(shape)
+        self.input_shape = _grid(shape, is_hazy=otf.is_hazy)
         starts = [(total - size) // 2 for size, total in zip(shape, self.input_shape, strict=True)]
         self.field_of_view: Region = tuple(slice(at, at + size) for at, size in zip(starts, shape, strict=True))
         self._banded: dict[tuple[np.dtype[np.generic], bool], Banded] = {}

@@ -30,8 +30,8 @@ class RoundOtf:
 
     @property
     def axial(self) -> float:
-        """The weight of a difference along z, beside one along x, under a prior that is alike in all directions."""
-        return float(np.clip(self.steps[2] / self.steps[0], 0.25, 1))
+        """The weight of a difference along z beside one along x: by its length, and less since cells lie flat."""
+        return float(np.clip(0.8 * self.steps[2] / self.steps[0], 0.25, 1))
 
     def matrices(self, frequencies: FloatArray, recorded: NDArray[np.intp], sources: NDArray[np.intp]) -> FloatArray:
         """H[frequency, recorded plane, source plane]."""

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from napari_deblur import progress
+from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.errors import collecting_warnings
 from napari_deblur.estimators.spherical import fit_aberration
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.pipeline.screening import Screen
-from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.pipeline.source import PlaneSource
 from napari_deblur.pipeline.varying import follows_the_field
 from napari_deblur.psf.kernel import Psf
