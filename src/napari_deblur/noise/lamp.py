@@ -150,7 +150,7 @@ def _log_totals(light: FloatArray, weights: FloatArray) -> FloatArray | None:
     after, before = (np.sum(each * weights, axis=(1, 2), where=both) for each in (light[1:], light[:-1]))
     if min(after.min(), before.min()) <= 0:
         return None
-    return np.r_[0, np.cumsum(np.log(after / before))]
+    return np.concatenate([[0], np.cumsum(np.log(after / before))])
 
 
 def _jumps(totals: FloatArray, errors: FloatArray, layers: float, *, keeps_light: bool) -> FloatArray:
