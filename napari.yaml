@@ -68,6 +68,9 @@ contributions:
     - id: napari-deblur.write_png
       title: Save as PNG
       python_name: napari_deblur.plugin.writer:write_png
+    - id: napari-deblur.sample_two_channels
+      title: Cell in two colours, a widefield stack
+      python_name: napari_deblur.plugin.samples:two_channel_layers
     - id: napari-deblur.sample_fluorescence
       title: Cell, a widefield stack
       python_name: napari_deblur.plugin.samples:fluorescence_layers
@@ -124,6 +127,9 @@ contributions:
       layer_types: ["image"]
       filename_extensions: [".png"]
   sample_data:
+    - command: napari-deblur.sample_two_channels
+      key: two-channels
+      display_name: Cell in two colours, a widefield stack
     - command: napari-deblur.sample_fluorescence
       key: fluorescence
       display_name: Cell, a widefield stack

@@ -5,7 +5,10 @@
 On Linux without a display, put `xvfb-run -a -s "-screen 0 1400x900x24"` in front.
 """
 
+import os
 import sys
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import napari
@@ -15,8 +18,11 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 
 import napari_deblur as nd
 from napari_deblur.plugin import samples
+from napari_deblur.plugin.channels import merged
+from napari_deblur.plugin.layer_image import layer_image, notes_of
 
 PLUGIN = "napari-deblur"
+FOLDER = Path(__file__).resolve().parent
 
 
 def wait(milliseconds):
@@ -39,6 +45,7 @@ def docked(viewer, name):
     settle()
     viewer.reset_view()
     viewer.layers.selection.active = widget.image.value
+    settle(widget.details.runner)
     return widget
 
 
@@ -50,27 +57,42 @@ def run(widget):
 
 
 def deblur(viewer):
-    """The cell before and after, side by side."""
-    viewer.open_sample(PLUGIN, "fluorescence")
+    """Both channels restored, in the split view."""
+    viewer.open_sample(PLUGIN, "two-channels")
     widget = docked(viewer, "Deblur")
     run(widget)
-    widget.psf_fold.set_open()
-    for layer in viewer.layers:
-        layer.name_overlay.visible = layer.visible
-    viewer.canvas.grid.update({"enabled": True, "shape": (2, 1), "spacing": 4})
-    settle()
-    viewer.reset_view()
-    viewer.scene.camera.zoom *= 1.7
+    widget.result.saving.field.setText("cell restored.ome.tif")
+    widget.result.split.slider.setValue(84)
+    widget.result.split_button.click()
 
 
 def microscopy(viewer):
-    """A model filled in from the file, with the preview."""
-    viewer.open_sample(PLUGIN, "fluorescence")
-    viewer.layers.remove("cell PSF")
+    """The optics filled in from the file, with the preview."""
+    viewer.open_sample(PLUGIN, "two-channels")
     widget = docked(viewer, "Deblur")
     widget.psf_fold.set_open()
     widget.preview.switch.setChecked(True)
     settle(widget.preview.runner, widget.details.runner)
+
+
+def batch(viewer):
+    """Crops of the cell, one of them cut short, part of the way through."""
+    channels = viewer.open_sample(PLUGIN, "two-channels")
+    whole = merged([layer_image(layer) for layer in channels], [notes_of(layer) for layer in channels])
+    os.chdir(tempfile.mkdtemp())
+    Path("cells").mkdir()
+    for number in range(1, 7):
+        part = replace(whole, array=whole.array[:, 6:18, 16 * number : 16 * number + 64, 56:120])
+        nd.io.write(f"cells/position {number}.ome.tif", part)
+    Path("cells/position 2.ome.tif").write_bytes(Path("cells/position 2.ome.tif").read_bytes()[:4000])
+    viewer.theme = "light"
+    docked(viewer, "Deblur")
+    widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Batch")[1]
+    widget.folder.setText("cells")
+    settle()
+    widget.run()
+    while len(widget.table.outcomes) < 4:
+        wait(20)
 
 
 def edge(viewer):
@@ -93,7 +115,10 @@ def diagnostics(viewer):
     widget = docked(viewer, "Deblur")
     widget.method.box.setCurrentText("wiener")
     run(widget)
+    widget.result.saving.field.setText("radiograph restored.ome.tif")
     widget.diagnostics.set_open()
+    settle()
+    widget.reveal(widget.diagnostics.plots)
 
 
 def compare(viewer):
@@ -107,23 +132,16 @@ def compare(viewer):
     run(widget)
 
 
-def in_few_colours(picture):
-    """Half of the palette goes to greys, so that the images show no bands."""
-    palette = picture.quantize(128, Image.Quantize.MAXCOVERAGE)
-    palette.putpalette(palette.getpalette()[: 3 * 128] + np.repeat(np.arange(1, 256, 2), 3).tolist())
-    return picture.quantize(palette=palette, dither=Image.Dither.NONE)
-
-
 def main(names):
-    scenes = {scene.__name__: scene for scene in (deblur, microscopy, edge, diagnostics, compare)}
+    scenes = {scene.__name__: scene for scene in (deblur, microscopy, batch, edge, diagnostics, compare)}
     for name in names or scenes:
         viewer = napari.Viewer()
         viewer.theme = "dark"
-        viewer.window.resize(1280, 760)
+        viewer.window.resize(1366, 730)
         scenes[name](viewer)
         settle()
         picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
-        in_few_colours(picture).save(Path(__file__).with_name(f"{name}.png"), optimize=True)
+        picture.save(FOLDER / f"{name}.png", optimize=True)
         viewer.close()
 
 

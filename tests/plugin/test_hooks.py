@@ -83,10 +83,10 @@ def test_a_pyramid_gives_its_finest_level(viewer):
     assert image_of(viewer.add_image([STACK[0, 0], STACK[0, 0, ::2, ::2]])).array.shape == (12, 14)
 
 
-def test_every_sample_opens_with_its_psf(viewer):
+def test_every_sample_opens_with_its_psf_or_its_optics(viewer):
     for sample in npe2.PluginManager.instance().get_manifest("napari-deblur").contributions.sample_data:
         image, psf = viewer.open_sample("napari-deblur", sample.key)
-        assert psf.data.sum() == pytest.approx(1)
+        assert image_of(psf).optics if sample.key == "two-channels" else psf.data.sum() == pytest.approx(1)
         assert (tuple(psf.scale), psf.units, psf.ndim) == (tuple(image.scale), image.units, image.ndim)
         viewer.layers.clear()
 

@@ -50,7 +50,7 @@ def test_an_excerpt_goes_through_the_stack_with_the_whole_psf_of_its_channel():
     deep = [nd.make_psf("gaussian", sigma=(z, 5, 5)) for z in (1, 4)]
     source = Source.of(ViewerModel().add_image(np.zeros((2, 40, 64, 64)), axis_labels=tuple("czyx")))
     excerpt = Excerpt.of(source, Recipe(deep), deep, np.s_[1:2, 0:1, 20:30, 40:64])
-    assert (excerpt.core, excerpt.window) == (np.s_[1:2, 0:40, 20:30, 40:64], np.s_[1:2, 0:40, 8:42, 16:64])
+    assert (excerpt.core, excerpt.window) == (np.s_[1:2, 0:40, 20:30, 40:64], np.s_[1:2, 0:40, 10:40, 20:64])
     assert excerpt.psfs == (deep[1],)
 
 

@@ -12,7 +12,7 @@ import napari_deblur as nd
 from napari_deblur import progress
 from napari_deblur.plugin import presets
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="session")

@@ -222,5 +222,11 @@ def test_before_and_after_by_click_key_curtain_and_line(viewer, opened, quick, f
     lines = bar.profile.plots.charts[1].lines
     assert_allclose(lines["before"][::2], sources[1].data[3, 20, 5:46], rtol=1e-4)
     assert_allclose(lines["after"][::2], viewer.layers[after[-1]].data[3, 20, 5:46], rtol=1e-4, atol=0.01)
-    viewer.window.remove_dock_widget(widget)
+    qtbot.keyClick(bar.flip_button, Qt.Key.Key_B)
+    assert visible(viewer)[:3] == [layer.name for layer in sources]
+    bar.flip_button.click()
+    bar.profile_button.click()
     assert visible(viewer) == after
+
+    del viewer.layers[-1]
+    assert visible(viewer) == ["cells Bright", "cells GFP restored (wiener)", after[1]]

@@ -4,7 +4,7 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider, QTabl
 import napari_deblur as nd
 from napari_deblur.widgets.layout import Fold
 
-DOCK_WIDTH = 400
+DOCK_WIDTH = 380
 SCROLL_BAR = 16
 
 
@@ -14,14 +14,14 @@ def has_tooltip(control, panel):
     return control is not panel
 
 
-@pytest.mark.parametrize("name", ["Deblur", "Blind Deblur", "Make PSF", "Compare", "Simulate"])
+@pytest.mark.parametrize("name", ["Deblur", "Blind Deblur", "Make PSF", "Compare", "Simulate", "Batch"])
 def test_a_widget_fits_the_dock_and_explains_every_control(viewer, pair, dock, qtbot, name):
     pair[0].name = "a very long name " * 20
     widget = dock(name)
     qtbot.wait(10)
     assert widget.widget().sizeHint().height() < 600
 
-    for index in range(widget.psf.box.count()):
+    for index in range(0 if name == "Batch" else widget.psf.box.count()):
         widget.psf.box.setCurrentIndex(index)
     for method in nd.available("method") if name == "Deblur" else ():
         widget.method.box.setCurrentText(method)

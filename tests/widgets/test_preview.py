@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_deblur as nd
+from napari_deblur.plugin import previews
 from napari_deblur.widgets.preview import LAYER_NAME
 
 
@@ -60,6 +62,24 @@ def test_a_stale_run_is_dropped(viewer, pair, held, dock, shown, until):
     assert not layer.visible
     viewer.layers.remove(layer)
     assert not widget.preview.switch.isChecked()
+
+
+def test_a_draft_that_is_noise_is_not_shown(viewer, sharp, held, dock, until, monkeypatch):
+    noise = np.random.default_rng(0).normal(0, 2, sharp.shape)
+    viewer.add_image(ndimage.gaussian_filter(sharp, 1) + noise)
+
+    @nd.register("method", "inverse")
+    def inverse(image, psf):
+        return image + 500 * np.resize(noise, image.shape)
+
+    monkeypatch.setattr(previews, "DRAFT_METHOD", "inverse")
+    widget = dock("Deblur")
+    widget.psf.set_text("gaussian", {})
+    widget.method.box.setCurrentText("held")
+    widget.preview.switch.setChecked(True)
+    until(held.started.is_set)
+    assert (widget.status.level, LAYER_NAME in viewer.layers) == ("caution", False)
+    assert "noise" in widget.status.text
 
 
 def test_what_a_method_measured_is_reused_at_another_strength(pair, dock, shown):

@@ -17,6 +17,7 @@ def test_typed_values_stay_with_their_image_and_show_where_they_contradict_it(vi
     first = opened(cells(), "first")
     widget = dock("Deblur")
     check, form = widget.details.check, widget.psf.form
+    until(lambda: "adequate" in check.text)
     form.controls["na"].value = "1,1"
     widget.psf.table.ticks[0].click()
     until(lambda: "Numerical aperture is set to 1.1, but the file says 1.2." in check.text)

@@ -15,20 +15,22 @@ from napari_deblur.plugin.source import Source, cropped_mask
 from napari_deblur.psf.kernel import Psf
 from napari_deblur.workflows.recipe import Recipe
 
-_MOST_PIXELS = 576**2
-_MOST_VOXELS = 24 * 128**2
+_MOST_PIXELS, _MOST_VOXELS = 576**2, 24 * 128**2
+# The default method restores so many within a second, and so many of a stack within three.
+_BRISK_PIXELS, _BRISK_VOXELS = 192**2, 24 * 96**2
 # A plane's haze comes from all the others, so a stack is taken through its depth, up to this.
 _MOST_PLANES = 96
 _NARROWEST = 48
-_MARGINS = {1: 24, 2: 24, 3: 12}
+_MARGINS = {1: 24, 2: 24, 3: 10}
 
 
-def focus(source: Source, region: Region, psf: Psf, channels: int = 1) -> Region:
-    """The middle of `region`, as much as `psf` can be undone on in a moment in so many `channels`."""
+def focus(source: Source, region: Region, psf: Psf, channels: int = 1, *, brisk: bool = False) -> Region:
+    """The middle of `region`, as much as `psf` can be undone on in so many `channels` without a long wait."""
     wanted, blurred = sides(region), source.blurred_axes(psf)
     depth = math.prod(min(source.shape[axis], _MOST_PLANES) for axis in blurred if wanted[axis] == 1)
+    pixels, voxels = (_BRISK_PIXELS, _BRISK_VOXELS) if brisk else (_MOST_PIXELS, _MOST_VOXELS)
     is_volume = depth > 1 or sum(side > 1 for side in wanted) > 2
-    budget = max((_MOST_VOXELS if is_volume else _MOST_PIXELS) // (depth * channels), _NARROWEST**2)
+    budget = max((voxels if is_volume else pixels) // (depth * channels), _NARROWEST**2)
     return resized(region, capped(wanted, budget), source.shape)
 
 

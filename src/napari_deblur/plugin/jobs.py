@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, TypeVar
@@ -10,6 +9,7 @@ from typing import Self, TypeVar
 from napari_deblur import progress
 from napari_deblur.backend.arrays import Region
 from napari_deblur.errors import DeblurError, collecting_warnings
+from napari_deblur.plugin.activity import working_on
 from napari_deblur.plugin.channel_recipes import joined_recipe
 from napari_deblur.plugin.channels import channel_axis, merged
 from napari_deblur.plugin.inspection import Spectra, sharpenings, spectra
@@ -26,7 +26,6 @@ T = TypeVar("T")
 
 _ESTIMATING_SHARE = 0.5
 _MEASURING_SHARE = 0.02
-_label: ContextVar[str] = ContextVar("napari_deblur_channel", default="")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,26 +91,19 @@ class Outcome:
     """Each with the label of the task that gave it."""
 
 
-def activity() -> str:
-    """What the calling thread is doing, and to which channel."""
-    return ": ".join(filter(None, (_label.get(), progress.activity())))
-
-
 def for_each(tasks: Sequence[Task], stage: str, work: Callable[[Task], T], warned: list[tuple[str, str]]) -> list[T]:
     """`work` on each task, as named stages. Warnings go into `warned`, and an error names its channel."""
     values = []
     for done, task in enumerate(tasks):
-        token = _label.set(task.label)
+        stop = (done + 1) / len(tasks)
         try:
-            with progress.stage(done / len(tasks), (done + 1) / len(tasks), stage), collecting_warnings() as warnings:
+            with working_on(task.label), progress.stage(done / len(tasks), stop, stage), collecting_warnings() as said:
                 values.append(work(task))
         except DeblurError as error:
             if len(tasks) == 1:
                 raise
             raise DeblurError(f"{task.label}: {error}") from error
-        finally:
-            _label.reset(token)
-        warned += [(task.label, message) for message in warnings]
+        warned += [(task.label, message) for message in said]
     return values
 
 

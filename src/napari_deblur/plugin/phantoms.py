@@ -6,15 +6,15 @@ from scipy import ndimage
 from napari_deblur.backend.arrays import FloatArray, Shape
 
 
-def cell(shape: Shape, spacing: tuple[float, float, float]) -> FloatArray:
-    """Fluorescence of a cell about 18 µm across: a nuclear envelope, filaments that radiate from it, and vesicles."""
+def cell(shape: Shape, spacing: tuple[float, float, float]) -> tuple[FloatArray, FloatArray]:
+    """Two stains of a cell about 18 µm across: filaments that radiate, and the nuclear envelope with vesicles."""
     rng = np.random.default_rng(4)
     steps, middle = np.array(spacing), (np.array(shape) - 1) / 2
     z, y, x = ((np.arange(size) - size / 2) * step for size, step in zip(shape, spacing, strict=True))
     nucleus = np.sqrt((z[:, None, None] / 1.7) ** 2 + ((y[:, None] - 1.5) / 2.6) ** 2 + ((x + 2) / 3.3) ** 2)
-    scene = 0.1 * np.exp(-(((nucleus - 1) / 0.045) ** 2))
+    filaments, membranes = np.zeros(shape), 0.1 * np.exp(-(((nucleus - 1) / 0.045) ** 2))
 
-    def draw(points: FloatArray, brightness: float) -> None:
+    def draw(scene: FloatArray, points: FloatArray, brightness: float) -> None:
         voxels = np.rint(points / steps + middle).astype(int)
         voxels = voxels[((voxels >= 0) & (voxels < shape)).all(1)]
         np.add.at(scene, tuple(voxels.T), brightness * (nucleus[tuple(voxels.T)] > 1.1))
@@ -23,9 +23,9 @@ def cell(shape: Shape, spacing: tuple[float, float, float]) -> FloatArray:
         heading = angle + np.cumsum(rng.normal(0, 0.022, 500))
         path = np.cumsum(0.03 * np.stack([np.sin(heading), np.cos(heading)], 1), 0) + rng.normal((-1.8, 1.5), 0.3)
         height = rng.normal(0, 0.5) * np.tanh(np.linspace(0, 4, 500))
-        draw(np.column_stack([height, path])[20:], rng.uniform(0.25, 0.45))
-    draw(rng.normal(0, (0.7, 5, 5), (90, 3)), 5)
-    return ndimage.gaussian_filter(scene, (0.5, 0.7, 0.7))
+        draw(filaments, np.column_stack([height, path])[20:], rng.uniform(0.25, 0.45))
+    draw(membranes, rng.normal(0, (0.7, 5, 5), (90, 3)), 5)
+    return ndimage.gaussian_filter(filaments, (0.5, 0.7, 0.7)), ndimage.gaussian_filter(membranes, (0.5, 0.7, 0.7))
 
 
 def radiograph(size: int) -> FloatArray:

@@ -11,6 +11,7 @@ from napari_deblur.plugin.excerpt import Excerpt, focus
 from napari_deblur.plugin.jobs import Job, Outcome, Part, Task, for_each, with_psfs
 from napari_deblur.plugin.psf_memo import PsfMemo
 from napari_deblur.plugin.regions import overlaps, within
+from napari_deblur.plugin.restoration import in_use
 from napari_deblur.registry import lookup
 from napari_deblur.workflows.recipe import Recipe
 
@@ -35,8 +36,10 @@ class Excerpts:
     def core(self) -> Region:
         return next(iter(self.parts.values())).core
 
-    def cover(self, region: Region) -> bool:
-        return within(_focus(list(self.parts), region), self.core) is not None
+    def serve(self, job: Job, region: Region) -> bool:
+        """Whether these hold `region`, at the size that suits the method of `job`."""
+        is_same_method = next(iter(self.parts)).recipe.method == job.tasks[0].recipe.method
+        return is_same_method and within(_focus(list(self.parts), region), self.core) is not None
 
     def draft(self) -> Outcome:
         def recipe_of(task: Task) -> Recipe:
@@ -66,7 +69,8 @@ class Excerpts:
 
 def _focus(tasks: list[Task], region: Region) -> Region:
     first = tasks[0]
-    return focus(first.source.described_by(first.recipe), region, first.psfs[0], len(tasks))
+    source, brisk = first.source.described_by(first.recipe), first.recipe.method != DRAFT_METHOD
+    return focus(source, region, in_use(first.psfs)[0], len(tasks), brisk=brisk)
 
 
 def _layer(task: Task) -> str:

@@ -1,4 +1,4 @@
-"""Sample data that needs no download: blurred images, each with its PSF."""
+"""Sample data that needs no download: blurred images, with their PSF or their optics."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -41,12 +41,27 @@ def fluorescence() -> Sample:
     spacing = (0.25, 0.1, 0.1)
     optics: dict[str, Any] = {"na": 1.2, "wavelength": 520.0, "immersion_index": 1.333}
     psf = make_psf("widefield", spacing=spacing, planes=21, width=41, **optics).array
-    made = simulate(phantoms.cell((44, 216, 216), spacing), psf)
+    made = simulate(np.add(*phantoms.cell((44, 216, 216), spacing)), psf)
     gain = 2000 / float(made.image.max())
     counts = np.random.default_rng(0).poisson(np.maximum(gain * made.image, 0) + 5) + _CAMERA_OFFSET
     steps = dict(zip("ZYX", spacing, strict=True))
     image = ImageData(counts.astype(np.uint16), "ZYX", steps, "cell", optics=(optics | {"model": "widefield"},))
     return _sample(image, psf, gain * made.truth + 5 + _CAMERA_OFFSET)
+
+
+def two_channel_layers() -> list[LayerData]:
+    """The cell in two colours, as a microscope's file holds it: with all its haze and its optics, and with no PSF."""
+    from scipy.signal import fftconvolve
+
+    spacing, lens = (0.25, 0.1, 0.1), {"model": "widefield", "na": 1.2, "immersion_index": 1.333}
+    optics = tuple(lens | {"wavelength": wavelength} for wavelength in (520.0, 610.0))
+    rng, channels = np.random.default_rng(0), []
+    for scene, own in zip(phantoms.cell((24, 240, 240), spacing), optics, strict=True):
+        psf = make_psf("widefield", spacing=spacing, optics=own, planes=47, width=161).array
+        light = fftconvolve(scene.astype(np.float32), psf.astype(np.float32), "same")[:, 32:-32, 32:-32]
+        channels.append(rng.poisson(np.maximum(2000 / light.max() * light, 0) + 5) + _CAMERA_OFFSET)
+    steps = dict(zip("ZYX", spacing, strict=True))
+    return to_layer_data(ImageData(np.array(channels, np.uint16), "CZYX", steps, "cell", ("tubulin", "lamin"), optics))
 
 
 def radiograph() -> Sample:

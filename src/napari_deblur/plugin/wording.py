@@ -15,6 +15,7 @@ _RENAMED = {
     "immersion_index": "Immersion medium",
     "sample_index": "Mounting medium",
     "wavelength": "Emission",
+    "diameter": "Bead diameter",
     "find_defects": "Find hot pixels",
     "find_fill": "Find padding",
     "link_frames": "Treat frames alike",
@@ -23,10 +24,11 @@ _RENAMED = {
 _NOTICEABLE, _CLEARER = 1.05, 1.25
 _GRAINIER = 1.5
 _NOISE = "The result is mostly amplified noise. Lower Strength, check the PSF, and use raw data, not a processed image."
+_COARSE = "undersampled"
 # What to do in a widget about a caution that does not say, by words that it has.
 _ADVICE = {
     "was not given": "If that is wrong, type the right one under PSF details.",
-    "undersampled": "Haze is still removed. For finer detail, image with smaller steps.",
+    _COARSE: "Haze is still removed. For finer detail, image with smaller steps.",
     "treated as missing": "They were filled in from their surroundings: do not measure there.",
 }
 # By the switch that a run's note names when it has acted.
@@ -86,9 +88,13 @@ def by_channel(messages: Iterable[tuple[str, str]], labels: Iterable[str]) -> li
     return [text if set(own) >= everyone or "" in own else f"{listed(own)}: {text}" for text, own in channels.items()]
 
 
-def advised(caution: str) -> str:
-    advice = next((advice for words, advice in _ADVICE.items() if words in caution), "")
-    return f"{in_plain_words(caution)} {advice}".strip()
+def advised(cautions: Iterable[str]) -> list[str]:
+    """Each caution once, in plain words and with what to do. That the voxels are too large is said for one channel."""
+    kept: dict[str, str] = {}
+    for caution in cautions:
+        advice = next((advice for words, advice in _ADVICE.items() if words in caution), "")
+        kept.setdefault(_COARSE if _COARSE in caution else caution, f"{in_plain_words(caution)} {advice}".strip())
+    return list(kept.values())
 
 
 def cautions_of(outcome: Outcome) -> list[str]:

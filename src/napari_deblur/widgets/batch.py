@@ -11,12 +11,13 @@ from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit
 
 from napari_deblur import progress
 from napari_deblur.errors import DeblurError
+from napari_deblur.plugin.activity import working_on
 from napari_deblur.plugin.saving import TIFF, ZARR
 from napari_deblur.plugin.wording import listed
 from napari_deblur.widgets.batch_table import BatchTable
 from napari_deblur.widgets.deblur import RECIPE_FILES, DeblurWidget
 from napari_deblur.widgets.docking import DockedPage
-from napari_deblur.widgets.layout import ElidingBox, button, labelled
+from napari_deblur.widgets.layout import ElidingBox, button, labelled, tooltip
 from napari_deblur.widgets.runner import Runner, debounced
 from napari_deblur.widgets.save_bar import FORMATS
 from napari_deblur.widgets.status import RunBar
@@ -41,6 +42,7 @@ class BatchWidget(DockedPage):
             self.format.addItem(FORMATS[ending], ending.lstrip("."))
         for text, dtype in (("Float", None), ("16-bit", "uint16"), ("16-bit, signed", "int16"), ("8-bit", "uint8")):
             self.kind.addItem(text, dtype)
+        self.kind.setToolTip(tooltip("Float keeps every value. Whole numbers are rounded, and clipped with a caution."))
         self.table = BatchTable(self._open)
         self.bar = RunBar(button("Run", "Restore each file that is not finished yet.", self.run))
         self.status = self.bar.status
@@ -55,7 +57,7 @@ class BatchWidget(DockedPage):
                 lambda: QFileDialog.getOpenFileName(self, "Choose a recipe", "", RECIPE_FILES)[0],
             ),
             self._path_row("Save in", "The folder for the results.", self.output, self._ask_for_folder),
-            labelled("Save as", "Whole numbers are rounded and clipped, with a caution.", self.format, self.kind),
+            labelled("Save as", "OME-TIFF opens in Fiji. OME-Zarr suits large images.", self.format, self.kind),
             labelled("Start afresh", "Restore finished files again, and replace the results there.", self.overwrite),
             self.bar,
         )
@@ -80,7 +82,8 @@ class BatchWidget(DockedPage):
                 news.put(items := listing())
                 for done, item in enumerate(items):
                     news.put(Outcome(item, "running"))
-                    with progress.stage(done / len(items), (done + 1) / len(items), f"File {done + 1} of {len(items)}"):
+                    share = done / len(items), (done + 1) / len(items)
+                    with working_on(f"File {done + 1} of {len(items)}"), progress.stage(*share):
                         for outcome in batch.restore(item):
                             news.put(outcome)
 

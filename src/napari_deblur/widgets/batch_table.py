@@ -22,7 +22,7 @@ def remarks(outcome: Outcome) -> list[str]:
     """The reason for a failure, in terms of this widget and not of the command line, and the cautions."""
     failure = re.sub(r" \(--[^)]*\)", "", outcome.message)
     failure = failure.replace("Choose another name, or ask to overwrite it", "Save elsewhere, or tick Start afresh")
-    return [in_plain_words(failure)] * (outcome.state == "failed") + [advised(each) for each in outcome.cautions]
+    return [in_plain_words(failure)] * (outcome.state == "failed") + advised(outcome.cautions)
 
 
 def _level(outcome: Outcome) -> str:

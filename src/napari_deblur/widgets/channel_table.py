@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, Signal
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QCheckBox, QFrame, QGridLayout, QLabel, QLineEdit, QScrollArea, QSizePolicy, QWidget
 
@@ -97,6 +97,11 @@ class ChannelTable(QScrollArea):
         """As high as its rows, whose height is known only once napari's style applies. Many rows scroll."""
         whole = QSize() if (holder := self.widget()) is None else holder.sizeHint()
         return QSize(whole.width(), round(whole.height() * min(_MOST_ROWS_SHOWN / (len(self.ticks) + 1), 1)))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if watched is self.widget() and event.type() == QEvent.Type.LayoutRequest:
+            self.updateGeometry()
+        return super().eventFilter(watched, event)
 
     def minimumSizeHint(self) -> QSize:
         return QSize(0, self.sizeHint().height())

@@ -13,6 +13,8 @@ from napari_deblur.widgets.layout import tooltip
 
 STRENGTH = "strength"
 
+# Left empty, these are not worked out: they are done without.
+_UNSET = {"diameter": "negligible", "grid": "one PSF", "fit": "none", "pixel_size": "unknown", "z_step": "unknown"}
 _STEPS_A_DOUBLING = 8
 _REACH = 2 * _STEPS_A_DOUBLING
 
@@ -38,7 +40,7 @@ def help_of(option: Option) -> str:
         sentences.append(f"From {low:g} to {high:g}.")
     if option.named_values:
         sentences.append("Type a number, or a name such as oil, water, glycerol or ProLong Gold.")
-    if option.automatic and not option.choices and option.type is not bool:
+    if option.automatic and option.name not in _UNSET and not option.choices and option.type is not bool:
         sentences.append("Leave empty to have it worked out.")
     return " ".join(sentences)
 
@@ -98,7 +100,8 @@ def show_hint(control: Any, option: Option, origin: str = "auto", value: Any = N
         values = list(dict.fromkeys(as_text(item, 4) for item in (value if isinstance(value, list) else [value])))
         hint = f"{origin}: {'; '.join(values[:4])}{' …' if len(values) > 4 else ''}"
     else:
-        hint = "needed" if option.required else "auto" if option.default is None else as_text(option.default, 6)
+        unset = _UNSET.get(option.name, "auto")
+        hint = "needed" if option.required else unset if option.default is None else as_text(option.default, 6)
     if isinstance(control, LineEdit):
         control.native.setPlaceholderText(hint)
     elif isinstance(control, ComboBox) and control.choices[0] == "":

@@ -22,6 +22,7 @@ from qtpy.QtWidgets import (
 
 _DOCK_WIDTH = 380
 LABEL_WIDTH = 136
+_SHORT_LABEL = 18
 _GAP = 5
 _ARROW_WIDTH = 36
 
@@ -50,7 +51,7 @@ def button(text: str, tip: str, action: Callable[[], object]) -> QPushButton:
 def narrowed(box: QComboBox) -> QComboBox:
     """`box`, made not to widen the dock for a long entry."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.setMinimumContentsLength(8)
+    box.setMinimumContentsLength(4)
     return box
 
 
@@ -109,6 +110,8 @@ def labelled(text: str, tip: str, control: QWidget, *after: QWidget) -> QWidget:
     """A control with its label and tooltip. All labels are equally wide, so that rows line up."""
     label = text_label(text)
     label.setFixedWidth(LABEL_WIDTH * max(label.fontMetrics().height(), 15) // 15)
+    # A label that may wrap claims a second line even where it needs none.
+    label.setWordWrap(len(text) > _SHORT_LABEL)
     control.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     control.setAccessibleName(text)
     for widget in (label, control):

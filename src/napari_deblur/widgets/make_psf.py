@@ -9,6 +9,7 @@ from napari_deblur.plugin.layers import make_layer
 from napari_deblur.plugin.marks import marks_layer_data
 from napari_deblur.plugin.psf_layers import psf_layer_data
 from napari_deblur.plugin.wording import by_channel, cautions_in, listed, no_blur, psf_summary
+from napari_deblur.psf.varying import VaryingPsf
 from napari_deblur.widgets.diagnostics import charts_in
 from napari_deblur.widgets.panel import Panel
 from napari_deblur.widgets.plots import Plots
@@ -47,11 +48,14 @@ class MakePsfWidget(Panel):
             self.status.say(f"{no_blur(found.unblurred)} No layer was added.", "caution")
             return
         made = [(task.source.described_by(task.recipe), task.psfs) for task in tasks]
-        for marks in (each for source, psfs in made for each in marks_layer_data(source, psfs, region)):
-            if marks[1]["name"] in self.viewer.layers:
-                self.viewer.layers.remove(marks[1]["name"])
-            self.viewer.add_layer(make_layer(marks))
+        marks = [each for source, psfs in made for each in marks_layer_data(source, psfs, region)]
         layers = [self.viewer.add_layer(make_layer(layer_data)) for layer_data in psf_layer_data(made)]
+        for layer in layers:  # it would cover what is marked, and the widget pictures it anyway
+            layer.visible = not marks or isinstance(tasks[0].psfs[0], VaryingPsf)
+        for layer_data in marks:
+            if layer_data[1]["name"] in self.viewer.layers:
+                self.viewer.layers.remove(layer_data[1]["name"])
+            self.viewer.add_layer(make_layer(layer_data))
         self.saving.offer(layers, self.image.value)
         self.details.show_psfs([(task, task.psfs) for task in tasks])
         reports, labels = (
@@ -67,4 +71,4 @@ class MakePsfWidget(Panel):
         account = [f"Added {listed(repr(layer.name) for layer in layers)}.", *summaries]
         account += [no_blur(found.unblurred)] if found.unblurred else []
         self.bar.report(" ".join(account), [*doubts, *by_channel([*cautions, *found.warnings], labels)])
-        self.reveal(self.bar)
+        self.reveal(self.plots if self.plots.charts else self.saving)

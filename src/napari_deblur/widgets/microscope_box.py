@@ -36,7 +36,8 @@ class MicroscopeBox(Column):
         )
         self.forget_button = button("Forget it", "Delete the chosen microscope from the list.", self.forget)
         tip = "Fill in the optics of a microscope that you have saved."
-        self.add(labelled("Microscope", tip, self.box), row(self.save_button, self.forget_button), self.status)
+        self._buttons = row(self.save_button, self.forget_button)
+        self.add(labelled("Microscope", tip, self.box), self._buttons, self.status)
         self.box.textActivated.connect(self.apply)
         chooser.changed.connect(self._refresh)
         self._refresh()
@@ -81,7 +82,7 @@ class MicroscopeBox(Column):
         self.status.say("")
         with self.status.catching():
             self.box.refill(self._chooser.typed.values.get(_CHOSEN, {}).get("name", ""))
-        self.save_button.setEnabled(is_instrument(self._chooser.strategy))
+        self._buttons.setVisible(is_instrument(self._chooser.strategy))
         self.forget_button.setEnabled(self.box.currentIndex() >= 0)
 
     def _ask(self) -> None:

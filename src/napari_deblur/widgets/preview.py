@@ -12,7 +12,7 @@ from napari_deblur.backend.arrays import Region
 from napari_deblur.plugin.jobs import Job, Outcome
 from napari_deblur.plugin.previews import DRAFT_METHOD, Calibration, Excerpts
 from napari_deblur.plugin.psf_memo import PsfMemo
-from napari_deblur.plugin.wording import no_blur
+from napari_deblur.plugin.wording import cautions_in, no_blur
 from napari_deblur.widgets.layer_box import ImageBox
 from napari_deblur.widgets.layout import Column, labelled
 from napari_deblur.widgets.overlay import Overlay
@@ -20,7 +20,7 @@ from napari_deblur.widgets.region_box import RegionBox
 from napari_deblur.widgets.runner import Runner, debounced, in_words
 
 LAYER_NAME = "Deblur preview"
-_QUICK_SECONDS = 0.6
+_QUICK_SECONDS = 1.0
 
 
 class Preview(Column):
@@ -94,7 +94,7 @@ class Preview(Column):
             return
         assert region is not None
         held, asked, self._asked = self._excerpts, self._asked, region
-        if held is not None and held.cover(region):
+        if held is not None and held.serve(job, region):
             if asked is None:
                 self._refine(held, job)
         elif region != asked:
@@ -115,16 +115,23 @@ class Preview(Column):
                 self.said.emit(no_blur(excerpts.found.unblurred), "caution")
                 return
             self._excerpts = excerpts
-            if draft is not None and any(each.is_noise for part in draft.parts for each in part.sharpenings):
-                self._overlay.hide()
-                self.said.emit("A quick draft came out as noise, and is not shown. The preview follows.", "caution")
-            elif draft is not None:
-                self._show(draft)
-                self.said.emit("This is a quick, rough draft. The preview follows.", "plain")
+            if draft is not None:
+                self._show_draft(draft)
             self._refine(excerpts, job)
 
         self._excerpts = None
         self.runner.start(work, deliver)
+
+    def _show_draft(self, draft: Outcome) -> None:
+        if any(each.is_noise for part in draft.parts for each in part.sharpenings):
+            self._overlay.hide()
+            self.said.emit("A quick draft came out as noise, and is not shown. The preview follows.", "caution")
+            return
+        self._show(draft)
+        if cautions_in(*(part.done.diagnostics for part in draft.parts)):
+            self.said.emit("This quick draft has noise or ringing in it. Wait for the preview.", "caution")
+        else:
+            self.said.emit("This is a quick, rough draft. The preview follows.", "plain")
 
     def _refine(self, excerpts: Excerpts, job: Job) -> None:
         known = self._calibration if self._calibration and self._calibration.suits(job, excerpts) else None

@@ -44,7 +44,8 @@ def entries(kind: str) -> list[Entry]:
 def form_of(strategy: Strategy) -> OptionForm:
     """Without the voxel size, which is the image's whatever the PSF."""
     options = [option for option in strategy.options.values() if option.name not in VOXEL]
-    folded = [each.name for each in options[_FIRST_SHOWN:] if not each.required and each.name not in _ALWAYS_SHOWN]
+    first = 0 if strategy.name == "beads" else _FIRST_SHOWN
+    folded = [each.name for each in options[first:] if not each.required and each.name not in _ALWAYS_SHOWN]
     return OptionForm(options, folded if len(folded) > 1 else ())
 
 

@@ -180,8 +180,6 @@ class PsfChooser(Column):
         ]
         needed = needed[:1] if is_volume and self.by_plane.isChecked() else needed
         self.voxel.show_known(known, needed, unused=() if "Z" in axes else ["z_step"])
-        for name in VOXEL.keys() - {*known, *needed}:
-            self.voxel.controls[name].native.setPlaceholderText("unknown")
 
     def _home(self, name: str) -> Hashable:
         """Where the value of the form's option `name` is kept."""

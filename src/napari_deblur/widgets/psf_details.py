@@ -40,14 +40,13 @@ class PsfDetails(Column):
         self.return_button = button("Use the file's values", tip, lambda: return_to_file(chooser))
         self.advice = Column(self.check, self.return_button)
         self.add(self.microscopes, chooser, self.view)
-        self.microscopes.setVisible("psf" in chooser.kinds)
         self.return_button.hide()
         self._is_stale = True
         self._timer = debounced(self, self._build)
         chooser.changed.connect(self._go_stale)
         self.runner.failed.connect(self._fail)
         viewer.layers.events.removed.connect(self.memo.forget)
-        self._timer.start()
+        self._go_stale()
 
     def doubts(self) -> list[str]:
         """Where the controls contradict the file, and any PSF layer whose voxel size is unknown."""
@@ -89,6 +88,8 @@ class PsfDetails(Column):
             self._timer.start()
 
     def _go_stale(self) -> None:
+        # Where a file has no optics the PSF starts as an estimate, and that is when a saved microscope is wanted.
+        self.microscopes.setVisible("layer" in self.chooser.kinds or is_instrument(self.chooser.strategy))
         self._is_stale = True
         self.runner.cancel()
         self._timer.start()
@@ -115,8 +116,7 @@ class PsfDetails(Column):
         self.show_psfs(made)
         sampling = [psf.diagnostics["sampling"] for _, psfs in made for psf in psfs if "sampling" in psf.diagnostics]
         coarse = [each["summary"] for each in sampling if not each["adequate"]]
-        warned = [(label, text) for label, text in outcome.warnings if not (coarse and "undersampled" in text)]
-        warnings = by_channel(warned, [task.label for task in tasks])
+        warnings = by_channel(outcome.warnings, [task.label for task in tasks])
         is_adequate = sampling and not coarse
         self.check.report("The sampling is adequate." if is_adequate else "", [*doubts, *coarse[:1], *warnings])
 

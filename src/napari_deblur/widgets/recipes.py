@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_deblur.errors import DeblurError
+from napari_deblur.errors import DeblurError, warn
 from napari_deblur.plugin.channel_recipes import Channels, split_recipe
 from napari_deblur.plugin.channels import channel_axis
 from napari_deblur.plugin.layer_data import LayerData, frame_layer_data
@@ -53,6 +53,8 @@ def apply_recipe(
         )
     corrections.marks.pick(None if whole.mask is None else _hidden(viewer, _mask_layer_data(whole.mask, name, source)))
     corrections.use.setCurrentIndex(corrections.use.findData("mask"))
+    if whole.mask is not None and not whole.keep_masked:
+        warn("The recipe fills in the pixels outside its mask. Here they are left as they are.")
     each = [recipe] if has_channel_axis else [part or first for part in parts.values()]
     method.set_method(recipe.method, *(part.parameters for part in each))
 

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QPushButton
 
 from napari_deblur.plugin.results import Pair, pairs_of, show, shows_before, source_of
 from napari_deblur.plugin.roles import role_of
-from napari_deblur.widgets.layer_box import ImageBox
+from napari_deblur.widgets.layer_box import ImageBox, is_image
 from napari_deblur.widgets.layout import Column, button, row
 from napari_deblur.widgets.profile_view import ProfileView
 from napari_deblur.widgets.save_bar import SaveBar
@@ -21,7 +21,7 @@ KEY = "B"
 def _flip_selected(viewer: Any) -> None:
     """The key's action. It holds no widget, and so may outlive them."""
     layers = list(getattr(viewer, "__wrapped__", viewer).layers)
-    selected = [layer for layer in layers if layer in viewer.layers.selection]
+    selected = [layer for layer in layers if layer in viewer.layers.selection and is_image(layer)]
     results = [layer for layer in layers if role_of(layer) == "result"]
     for layer in reversed([*results, *selected]):
         if pairs := pairs_of(layer, layers):
@@ -72,6 +72,10 @@ class ResultBar(Column):
         pairs = next((found for layer in [*ours, *channels] if (found := pairs_of(layer, layers))), [])
         if pairs == self.pairs:
             return
+        # A source whose result is deleted must not stay hidden.
+        for pair in self.pairs:
+            if pair.after is not None and pair.after not in layers and pair.after.visible and pair.before in layers:
+                next((new.best for new in pairs if new.before is pair.before), pair.before).visible = True
         self.pairs = pairs
         self.setVisible(bool(pairs))
         self.split_button.setChecked(False)
@@ -115,3 +119,6 @@ class ResultBar(Column):
 
     def _show_profile(self, is_on: bool) -> None:
         self.profile.profile(self.pairs if is_on else ())
+        if self.profile.shapes is not None:  # a shapes layer has its own use for the key
+            viewer = self._viewer
+            self.profile.shapes.bind_key(KEY, lambda _: _flip_selected(viewer), overwrite=True)

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_deblur import progress
 from napari_deblur.errors import DeblurError, collecting_warnings
-from napari_deblur.plugin.jobs import activity
+from napari_deblur.plugin.activity import activity
 from napari_deblur.plugin.wording import in_plain_words
 
 _POLL_MS = 20

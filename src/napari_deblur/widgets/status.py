@@ -42,7 +42,7 @@ class Status(Column):
 
     def report(self, summary: str, cautions: Iterable[str]) -> None:
         """Say what was done, and each reason not to trust it."""
-        doubts = list(dict.fromkeys(map(advised, cautions)))
+        doubts = advised(cautions)
         lines = [summary, *(f"Caution: {doubt}" for doubt in doubts[:_MOST_CAUTIONS])]
         if len(doubts) > _MOST_CAUTIONS:
             lines.append(f"There are {len(doubts) - _MOST_CAUTIONS} more. Point here to read them.")
