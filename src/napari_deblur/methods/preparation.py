@@ -26,7 +26,6 @@ class Prepared:
     background: float
     saturation: float | None
     calibration: Calibration
-    diagnostics: dict[str, Any]
 
     def problem(self, frame: Frame, padding: Padding = Padding.USUAL) -> Problem:
         return Problem(frame.blur(self.blur, padding), self.measurement.mapped(frame.continued), self.calibration)
@@ -56,4 +55,4 @@ def prepared(
         measured = recalled(calibration, noise, noise_model) or calibrate_unclipped(
             blur.restrict(region), measurement[region], noise, noise_model
         )
-    return Prepared(blur, measurement, region, background, saturation, measured, {})
+    return Prepared(blur, measurement, region, background, saturation, measured)

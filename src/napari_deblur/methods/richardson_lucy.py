@@ -84,8 +84,8 @@ def richardson_lucy(
 
     frame = Frame.around(image, psf, boundary)
     count, start = max(1, round(iterations * strength**0.5)), 0.5 if diagnostics else 0
-    parameters = {"iterations": iterations, "background": background, "offset": offset, "boundary": frame.boundary}
-    parameters["saturation"] = saturation
+    levels = {"background": background, "offset": offset, "saturation": saturation}
+    parameters = {"iterations": iterations, **levels, "boundary": frame.boundary}
     diagnostics["summary"] = f"Richardson-Lucy, {count} iterations over a background of {background:.4g}."
     if choosing_only:
         return Restored(image, parameters, diagnostics)

@@ -98,7 +98,7 @@ def total_variation(
     parameters: dict[str, Any] = {"regularization": regularization, "curvature": curvature, "iterations": iterations}
     parameters |= ready.parameters(frame)
     summary = f"Total variation with weight {regularization / strength:.3g}. {measured.describe_noise()}."
-    diagnostics = {"summary": summary, **ready.diagnostics}
+    diagnostics = {"summary": summary}
     if choosing_only:
         return Restored(image, parameters, diagnostics)
 

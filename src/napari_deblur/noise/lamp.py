@@ -25,6 +25,10 @@ _LEAST_COMMON = 0.7
 # A PSF keeps the light if each plane holds this share of what the fullest does.
 _LEVEL_SHARE = 0.7
 _MOST_FACTOR = 10.0
+# In steady stacks, lost haze tilts the totals by about this share of its bend.
+_TILT_OF_BEND = 0.35
+# Few stacks are stored in the reverse of the order in which they were recorded, so a rise needs more evidence.
+_AGAINST_ORDER = 1.5
 
 
 class Light(NamedTuple):
@@ -146,7 +150,7 @@ def _log_totals(light: FloatArray, weights: FloatArray) -> FloatArray | None:
     after, before = (np.sum(each * weights, axis=(1, 2), where=both) for each in (light[1:], light[:-1]))
     if min(after.min(), before.min()) <= 0:
         return None
-    return np.r_[0, np.cumsum(np.log(after / before))]
+    return np.concatenate([[0], np.cumsum(np.log(after / before))])
 
 
 def _jumps(totals: FloatArray, errors: FloatArray, layers: float, *, keeps_light: bool) -> FloatArray:
@@ -176,6 +180,6 @@ def _bleaching(light: FloatArray) -> float:
         return 0.0
     (bend, slope, _), (_, inner_slope, _) = np.polyfit(z, whole, 2), np.polyfit(z, middle, 2)
     # Haze that leaves bends the totals, and leaves the middle sooner than the whole. Bleaching does neither.
-    doubt = math.hypot(bend, 2 * (inner_slope - slope))
+    doubt = math.hypot(_TILT_OF_BEND * bend, 2 * (inner_slope - slope)) * (_AGAINST_ORDER if slope > 0 else 1)
     believed = slope * max(1 - (doubt / slope) ** 2, 0) if slope else 0.0
     return float(believed) if abs(believed) > _LEAST_BLEACHING else 0.0

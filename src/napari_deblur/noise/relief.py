@@ -149,8 +149,9 @@ def _mark_steps(
     floor, dark, gain, least, zero = limits[0], limits[1], limits[2], limits[3], limits[4]
     for i in range(len(line)):
         rise, last = line[i] - before[i], before[i] - earlier[i]
-        noise = dark + gain * max(line[i] + before[i] - floor, zero)
-        marks[i] |= np.uint8(bit) * np.uint8((rise - last) * (rise - last) > max(noise, last * last, least))
+        noise = max(dark + gain * max(line[i] + before[i] - floor, zero), least)
+        kink = (rise - last) * (rise - last)
+        marks[i] |= np.uint8(bit * ((min(rise * rise, kink) > noise) & (kink > last * last)))
 
 
 @kernel
@@ -164,7 +165,7 @@ def outliers(
     _, height, size = planes.shape
     found = [(0, 0.0)][:0]
     limits, values = np.zeros(5, planes.dtype), np.empty(2 * FLANK + WIDEST)
-    limits[0], limits[1], limits[2], limits[3] = 2 * camera[0], 56 * camera[1], 28 * camera[2], (6 * camera[3]) ** 2
+    limits[0], limits[1], limits[2], limits[3] = 2 * camera[0], 32 * camera[1], 16 * camera[2], (6 * camera[3]) ** 2
     words = np.zeros(size // 8 + 1, np.uint64)
     marks = words.view(np.uint8)
     for line in lines[start:stop]:
@@ -182,6 +183,17 @@ def outliers(
 
 
 @kernel
+def _may_end(plane: FloatArray, y: int, x: int, axis: int, width: int) -> bool:
+    """A quick test that most places fail: a run ends with a step against the one that it starts with."""
+    dy, dx, first = 1 - axis, axis, y if axis == 0 else x
+    if first == 0 or first + width >= plane.shape[axis]:
+        return len(plane) == 1
+    end_y, end_x = y + dy * width, x + dx * width
+    rise, fall = plane[y, x] - plane[y - dy, x - dx], plane[end_y - dy, end_x - dx] - plane[end_y, end_x]
+    return bool(rise * fall > 0.1 * rise * rise)
+
+
+@kernel
 def _examine(
     plane: FloatArray,
     y: int,
@@ -195,7 +207,7 @@ def _examine(
 ) -> None:
     for axis in range(2):
         for width in range(1, 1 + WIDEST * (axes >> axis & 1)):
-            if steepness[axis, width - 1] > 1e6 or not _read_run(plane, y, x, axis, width, values):
+            if not _may_end(plane, y, x, axis, width) or not _read_run(plane, y, x, axis, width, values):
                 continue
             step, spread, height = _run_relief(values, width)
             is_at_end = axis == 1 and (x == 0 or x + width == plane.shape[1])
@@ -210,7 +222,7 @@ def _examine(
                 for i in range(width):
                     found.append((index + i * (1 if axis else plane.shape[1]), first + rise * (i + 1)))
                 return
-    if len(plane) > 1:
+    if len(plane) > 1 and (x == 0 or x == plane.shape[1] - 1 or _may_end(plane, y, x, 1, 1)):
         step, spread, height = _ring_relief(plane, y, x)
         if (
             step > steepness[RING, 0] * spread

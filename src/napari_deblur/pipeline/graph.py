@@ -48,7 +48,7 @@ def tile_graph(job: Job, work: TileWork) -> TileGraph:
         return key
 
     @functools.cache
-    def surveyed(number: int) -> TaskRef:
+    def surveyed(number: int) -> Any:
         found: Any = DataNode(None, survey.Survey())
         for stage, (look, pool) in enumerate(survey.passes(job, job.planes[number])):
             parts = [

@@ -24,8 +24,8 @@ from napari_deblur.pipeline.memory import budget_of, size_text
 from napari_deblur.pipeline.plane import restore_plane
 from napari_deblur.pipeline.psf_reach import warn_if_dwarfing
 from napari_deblur.pipeline.psfs import PASSED_THROUGH, Optics, PsfLike, channel_psfs
-from napari_deblur.pipeline.screening import Flaws, Screen, Screened
-from napari_deblur.pipeline.series import representatives
+from napari_deblur.pipeline.screening import Flaws, Screen
+from napari_deblur.pipeline.series import series_of
 from napari_deblur.pipeline.shipping import PluggedIn
 from napari_deblur.pipeline.source import PlaneSource, is_lazy
 from napari_deblur.pipeline.stacks import kernel_notes
@@ -117,24 +117,13 @@ class Job:
             picture = np.where(screened.fill[tile.kept], window[tile.kept].astype(self.dtype), picture)
         if mask is not None and plane.unmasked is not None and self.method.keeps_shape:
             picture = np.where(mask, picture, plane.unmasked[tile.core].astype(self.dtype))
-        return Restored(picture, parameters, flaws.added_to(diagnostics) | _counts(screened, window, tile.kept, mask))
+        return Restored(picture, parameters, flaws.added_to(diagnostics) | screened.counts(window, tile.kept, mask))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "method": (PluggedIn(), self.method.name)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, method=lookup("method", state["method"][1]))
-
-
-def _counts(screened: Screened, window: NDArray[Any], core: Region, mask: NDArray[Any] | None) -> dict[str, int]:
-    found = {"hot_pixels": screened.defects, "saturated_pixels": screened.measurement.saturated}
-    counts = {name: 0 if where is None else int(np.count_nonzero(where[core])) for name, where in found.items()}
-    left_out = {} if screened.fill is None else {"fill_pixels": screened.fill[core]}
-    if screened.has_missing:
-        left_out["missing"] = ~np.isfinite(window[core]) & (True if mask is None else mask)
-    if mask is not None:
-        left_out["masked"] = ~mask
-    return counts | {name: int(np.count_nonzero(where)) for name, where in left_out.items() if where.any()}
 
 
 def plan(
@@ -177,7 +166,8 @@ def plan(
         notes.append(f"Tiles of {wanted} would be mostly overlap with this PSF, so {tiling.tile_shape} was used.")
     planes = _planes(image, layout, psfs, sets, axes)
     if len(sets) == 1 and is_on("link_frames", strategy, sets[0]):
-        planes = _linked(planes, (axes or "").upper().find("T"))
+        series = series_of([plane.source.index for plane in planes if plane.psf is not None], axes)
+        planes = [replace(plane, series=series.get(number, ())) for number, plane in enumerate(planes)]
     if mask is not None:
         planes = [_with_mask(plane, given, mask, keep_masked) for plane in planes]
     used = psfs[0] if len(psfs) == 1 else tuple(psfs)
@@ -215,17 +205,6 @@ def _planes(
         Plane(PlaneSource(image, layout, index), psf_of(index), sets[at % len(sets)], layout.label(index, axes))
         for at, index in enumerate(indices)
     ]
-
-
-def _linked(planes: list[Plane], time_axis: int) -> list[Plane]:
-    """Planes that differ only in their time form a series."""
-    series: dict[str, list[int]] = {}
-    for number, plane in enumerate(planes):
-        if time_axis >= 0 and plane.psf is not None:
-            index = plane.source.index
-            series.setdefault(repr(index[:time_axis] + index[time_axis + 1 :]), []).append(number)
-    leaders = {number: representatives(frames) for frames in series.values() if len(frames) > 1 for number in frames}
-    return [replace(plane, series=tuple(leaders.get(number, ()))) for number, plane in enumerate(planes)]
 
 
 def _with_mask(plane: Plane, given: AnyArray, mask: AnyArray, keep_masked: bool) -> Plane:

@@ -76,11 +76,11 @@ def missing_note(count: int) -> str:
 
 def pixel_notes(counts: Mapping[str, int], *, allows_for_clipping: bool) -> list[str]:
     """What became of a plane's fill, defects and saturated pixels."""
-    clipped = "were taken as at least that bright" if allows_for_clipping else "'auto' would allow for that"
+    clipped = "and were taken as at least that bright" if allows_for_clipping else "which 'auto' would allow for"
     notes = {
         "fill_pixels": "of constant fill were left out, and returned as they came (find_fill)",
         "hot_pixels": "that are hot, dead or on a bad line were left out and filled in (find_defects)",
-        "saturated_pixels": f"are saturated, and {clipped}",
+        "saturated_pixels": f"are saturated, {clipped}",
     }
     return [f"{counts[name]} pixels {note}." for name, note in notes.items() if counts.get(name)]
 

@@ -51,6 +51,17 @@ class Screened:
     defects: BoolArray | None
     has_missing: bool
 
+    def counts(self, pixels: NDArray[Any], core: Region, mask: NDArray[Any] | None) -> dict[str, int]:
+        """The flawed pixels of each kind in the `core` of the window, over which the user's `mask` lies."""
+        found = {"hot_pixels": self.defects, "saturated_pixels": self.measurement.saturated}
+        counts = {name: 0 if where is None else int(np.count_nonzero(where[core])) for name, where in found.items()}
+        left_out = {} if self.fill is None else {"fill_pixels": self.fill[core]}
+        if self.has_missing:
+            left_out["missing"] = ~np.isfinite(pixels[core]) & (True if mask is None else mask)
+        if mask is not None:
+            left_out["masked"] = ~mask
+        return counts | {name: int(np.count_nonzero(where)) for name, where in left_out.items() if where.any()}
+
 
 class Glance(NamedTuple):
     """What the raw pixels of one part say."""
@@ -99,11 +110,9 @@ class Screen:
 
     def cleaned(self, pixels: NDArray[Any], flaws: Flaws) -> Screened:
         fill = fill_mask(pixels, flaws.fills)
-        if fill is not None:
-            has_missing = not np.isfinite(pixels).all()
-            pixels = np.where(fill, float_dtype(pixels.dtype).type(np.nan), pixels.astype(float_dtype(pixels.dtype)))
-        image, valid = clean_plane(pixels)
-        has_missing = valid is not None if fill is None else has_missing
+        missing = float_dtype(pixels.dtype).type(np.nan)
+        image, valid = clean_plane(pixels if fill is None else np.where(fill, missing, pixels.astype(missing.dtype)))
+        has_missing = valid is not None and (fill is None or not np.isfinite(pixels).all())
         defects = None
         if flaws.camera is not None and self._is_on("find_defects"):
             defects = find_defects(image, self.psf, flaws.camera)

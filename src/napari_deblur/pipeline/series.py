@@ -9,6 +9,7 @@ import numpy as np
 from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.noise.background import BLOCK_SIZE
 from napari_deblur.noise.camera import Camera
+from napari_deblur.pipeline.axes import PlaneIndex
 from napari_deblur.solvers.calibration import recalled
 
 # These are levels of the frame itself, and no choices.
@@ -37,9 +38,19 @@ def exposure_of(means: FloatArray, camera: Camera | None) -> Exposure:
     return Exposure(math.sqrt(max(spread - variance / BLOCK_SIZE, 0.1 * spread)), variance**0.5, float(means.min()))
 
 
-def representatives(frames: Sequence[int]) -> list[int]:
-    """The frames among which the choices are made: one is too likely to be blank."""
-    return sorted({frames[0], frames[len(frames) // 2], frames[-1]})
+def series_of(planes: Sequence[PlaneIndex], axes: str | None) -> dict[int, tuple[int, ...]]:
+    """For each frame of a time-lapse, the frames among which its choices are made: one is too likely to be blank."""
+    if (time := (axes or "").upper().find("T")) < 0:
+        return {}
+    series: dict[str, list[int]] = {}
+    for number, index in enumerate(planes):
+        series.setdefault(repr(index[:time] + index[time + 1 :]), []).append(number)
+    return {
+        number: tuple(sorted({frames[0], frames[len(frames) // 2], frames[-1]}))
+        for frames in series.values()
+        for number in frames
+        if len(frames) > 1
+    }
 
 
 def typical(exposures: Sequence[Exposure]) -> int:

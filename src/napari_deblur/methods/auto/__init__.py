@@ -81,7 +81,7 @@ def auto(
     with progress.stage(0.05, 1):
         restored, ready = judged(restore, ready, frame)
     parameters = ready.parameters(frame) | {"effort": effort}
-    return Restored(restored, parameters, _account(ready.calibration) | ready.diagnostics)
+    return Restored(restored, parameters, _account(ready.calibration))
 
 
 def _account(measured: Calibration) -> dict[str, Any]:

@@ -127,7 +127,7 @@ def _doubt(restore: Restore, ready: Prepared, picture: FloatArray, predicted: Fl
         return "filtered"
     detail = evidence.detail_of(image - predicted, sample.exact)
     missed, finest = evidence.mean_square(detail, sample.exact), evidence.finest_noise(image)
-    if any(measured.coloured) and not evidence.is_even(detail):
+    if any(measured.coloured) and missed > _WORSE * visible and not evidence.is_even(detail):
         # What passed for correlated noise lies in a few places, so it is the specimen or a flaw.
         noise, finest = 0.0, min(finest, float(np.quantile(np.square(detail), 0.95)))
     recorded, explained = _light(ready, predicted)
@@ -157,13 +157,13 @@ def _held_out_errors(restore: Restore, ready: Prepared) -> tuple[float, float]:
     if np.count_nonzero(tested) < _LEAST_HELD_OUT:
         return 0.0, 0.0
     shown = part.only(~hidden)
-    assert shown.mask is not None
-    shown = replace(shown, data=filled(shown.data, shown.mask))
+    given = ~hidden if shown.mask is None else shown.mask
+    shown = replace(shown, data=filled(shown.data, given))
     shape = lengths(region)
     trial = replace(ready, blur=blur, measurement=shown, region=whole_region(shape))
     predicted = restore(trial, Frame(shape, [(0, 0)] * len(shape), "unknown")).predicted()
     missed = evidence.mean_square(evidence.detail_of(part.data - predicted, shown.exact), tested)
-    return missed, evidence.smoothed_error(part.data, shown.mask, tested)
+    return missed, evidence.smoothed_error(part.data, given, tested)
 
 
 def _trial_region(ready: Prepared) -> Region:

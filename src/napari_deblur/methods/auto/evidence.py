@@ -32,7 +32,7 @@ def amplified_noise(image: FloatArray, picture: FloatArray) -> float | None:
     # With nothing at all at the finest scale, a level stretch is noise too, unless it is points or the whole scene.
     for ring in range(2, len(after) * 2 // 3):
         is_level = after[math.ceil(1.5 * ring)] > _LEVEL * after[ring] > _LEVEL * _RISE / 2 * before[ring]
-        if is_level and before.min() / _FILTERED_OUT**2 * 10 < after[ring] < after[:2].max() / 3:
+        if is_level and before.min() < _FILTERED_OUT**2 * before[ring] and after[ring] < after[:2].max() / 3:
             return math.sqrt(before[ring - 1]) if is_even(picture - image) else None
     return None
 
