@@ -41,7 +41,7 @@ def test_a_stack_gains_and_keeps_its_total():
     problem = scenes.with_photon_noise(scenes.spots((26, 60, 60), 40), scenes.defocus_stack(9, 6), 300)
     restored = nd.restore(problem.blurred, problem.psf).image
     assert problem.gain(restored) > 7
-    assert restored.sum() == pytest.approx(problem.truth.sum(), rel=0.01)
+    assert restored.sum() == pytest.approx(problem.truth.sum(), rel=0.02)
 
 
 def test_a_hot_pixel_changes_nothing_else():

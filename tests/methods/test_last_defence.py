@@ -84,6 +84,15 @@ def test_a_solver_that_goes_wrong_is_overruled(monkeypatch, check):
 
 
 @pytest.mark.real_data
+def test_a_deconvolved_stack_keeps_its_outlines(real_data):
+    file = nd.io.read(real_data / "formats/toxo.dv")[0]
+    image, optics = np.asarray(file.array[0]), {"immersion_index": 1.515, **file.optics[0]}
+    result = nd.restore(image, "widefield", spacing=file.steps[-3:], optics=optics)
+    assert np.corrcoef(image.ravel(), result.image.ravel())[0, 1] > 0.98
+    assert "deconvolved" in result.diagnostics["caution"]
+
+
+@pytest.mark.real_data
 def test_an_airyscan_image_stays_near_itself(real_data):
     file = nd.io.read(real_data / "formats/Airyscan.czi")[0]
     image = np.asarray(file.array[0, 0, 100:260, 100:260])

@@ -29,8 +29,8 @@ CAUTIONS: dict[Doubt, str] = {
         "Restore the raw data if you have it."
     ),
     "residual": (
-        "This image is sharper than the PSF allows, and restoring it would erase some of its detail, so "
-        "it was left unsharpened. Was it deconvolved or sharpened before, is the PSF too wide, or has it a flaw "
+        "The PSF does not fit this image, which is sharper than it allows. Restoring would erase some of its detail, "
+        "so it was left unsharpened. Was it deconvolved or sharpened before, is the PSF too wide, or has it a flaw "
         "that needs a mask?"
     ),
     "held-out": (
@@ -127,13 +127,10 @@ def _doubt(restore: Restore, ready: Prepared, picture: FloatArray, predicted: Fl
         return "filtered"
     detail = evidence.detail_of(image - predicted, sample.exact)
     missed, finest = evidence.mean_square(detail, sample.exact), evidence.finest_noise(image)
-    if any(measured.coloured) and missed > _WORSE * visible and not evidence.is_even(detail):
+    if any(measured.coloured) and missed > 2 * visible and not evidence.is_even(detail):
         # What passed for correlated noise lies in a few places, so it is the specimen or a flaw.
         noise, finest = 0.0, min(finest, float(np.quantile(np.square(detail), 0.95)))
-    recorded, explained = _light(ready, predicted)
-    # A deconvolved stack lacks the haze that its own structures would cast.
-    lacks_haze = explained > _WORSE * recorded > 0 and missed > 2 * finest
-    if lacks_haze or missed > _WORSE * max(finest, noise) + visible:
+    if missed > _WORSE * max(finest, noise) + visible:
         return "residual"
     if picture.min() < min(ready.background, float(image.min())) - np.ptp(image):
         return "range"
@@ -175,21 +172,17 @@ def _trial_region(ready: Prepared) -> Region:
     return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(ready.region, within, strict=True))
 
 
-def _light(ready: Prepared, predicted: FloatArray) -> tuple[float, float]:
-    """The sample's mean above the background, as recorded and as `predicted`."""
-    sample = ready.measurement[ready.region]
-    where = True if sample.exact is None else sample.exact
-    if not np.any(where):
-        return 0.0, 0.0
-    recorded, explained = (float(each.mean(dtype=np.float64, where=where)) for each in (sample.data, predicted))
-    return recorded - ready.background, explained - ready.background
-
-
 def _intensity(ready: Prepared, predicted: FloatArray) -> float | None:
     """The factor that gives back the light which a prior loses or adds where there are few photons."""
-    recorded, explained = _light(ready, predicted)
+    sample = ready.measurement[ready.region]
+    where = True if sample.exact is None else sample.exact
     # Under haze most of the light comes from outside the sample.
-    if not ready.calibration.gain or is_hazy(ready.blur) or min(recorded, explained) <= 0:
+    if not ready.calibration.gain or is_hazy(ready.blur) or not np.any(where):
+        return None
+    recorded, explained = (
+        float(each.mean(dtype=np.float64, where=where)) - ready.background for each in (sample.data, predicted)
+    )
+    if min(recorded, explained) <= 0:
         return None
     factor = min(max(recorded / explained, 1 / _MOST_LIGHT_FACTOR), _MOST_LIGHT_FACTOR)
     return round(factor, 3) if abs(factor - 1) > _LIGHT_TOLERANCE else None
