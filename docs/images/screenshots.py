@@ -125,9 +125,9 @@ def compare(viewer):
     """Three methods on the radiograph's gauge, scored against the sharp scene."""
     source, _ = viewer.open_sample(PLUGIN, "radiograph")
     widget = docked(viewer, "Compare")
-    widget.image.pick(source)
     truth = samples.radiograph().truth
     widget.reference.value = viewer.add_image(truth, name="sharp", scale=source.scale, units="mm", visible=False)
+    viewer.layers.selection.active = source
     viewer.scene.camera.center, viewer.scene.camera.zoom = (36, 41), 3.6 * viewer.scene.camera.zoom
     run(widget)
 

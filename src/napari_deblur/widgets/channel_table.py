@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from napari.utils.events import disconnect_events
 from qtpy.QtCore import QEvent, QObject, QSize, Qt, Signal
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QCheckBox, QFrame, QGridLayout, QLabel, QLineEdit, QScrollArea, QSizePolicy, QWidget
@@ -67,6 +68,9 @@ class ChannelTable(QScrollArea):
 
     def fill(self, channels: Sequence[Channel], typed: Typed, options: Sequence[Option], psfs: Sequence[Any]) -> None:
         """A column for each of `options`, and one for any layers `psfs`. One channel needs no table."""
+        for box in self.psfs:  # until they are deleted they would follow the layers, and note their choices
+            box.blockSignals(True)
+            disconnect_events(self._viewer.layers.events, box)
         self.ticks, self.fields, self.psfs = [], [], []
         holder = QWidget()
         grid = QGridLayout(holder)
@@ -90,13 +94,18 @@ class ChannelTable(QScrollArea):
         if (old := self.takeWidget()) is not None:
             old.deleteLater()  # one of its controls may be the caller
         self.setWidget(holder)
+        policy = Qt.ScrollBarPolicy
+        self.setVerticalScrollBarPolicy(
+            policy.ScrollBarAsNeeded if len(self.ticks) + 1 > _MOST_ROWS_SHOWN else policy.ScrollBarAlwaysOff
+        )
         self.updateGeometry()
         self.setVisible(bool(self.ticks))
 
     def sizeHint(self) -> QSize:
         """As high as its rows, whose height is known only once napari's style applies. Many rows scroll."""
         whole = QSize() if (holder := self.widget()) is None else holder.sizeHint()
-        return QSize(whole.width(), round(whole.height() * min(_MOST_ROWS_SHOWN / (len(self.ticks) + 1), 1)))
+        share = min(_MOST_ROWS_SHOWN / (len(self.ticks) + 1), 1)
+        return QSize(whole.width(), round(share * whole.height()) + 2 * self.frameWidth())
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if watched is self.widget() and event.type() == QEvent.Type.LayoutRequest:
