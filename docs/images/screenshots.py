@@ -128,7 +128,7 @@ def compare(viewer):
     truth = samples.radiograph().truth
     widget.reference.value = viewer.add_image(truth, name="sharp", scale=source.scale, units="mm", visible=False)
     viewer.layers.selection.active = source
-    viewer.scene.camera.center, viewer.scene.camera.zoom = (36, 41), 3.6 * viewer.scene.camera.zoom
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (37, 41), 3.0 * viewer.scene.camera.zoom
     run(widget)
 
 
