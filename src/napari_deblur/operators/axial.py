@@ -193,9 +193,8 @@ class _RingSolver:
         values, vectors = np.linalg.eigh(_axial_laplacian(blur.input_shape[0]))
 
         def inverse(some: slice, h: FloatArray) -> FloatArray:
-            prior = (
-                vectors * weights.of_prior(largest[some, None, None] + weights.axial**2 * np.abs(values))
-            ) @ vectors.T
+            laplacian = largest[some, None, None] + weights.axial**2 * np.abs(values)
+            prior = (vectors * weights.of_prior(laplacian)) @ vectors.T
             h = h.astype(np.float64)
             return np.linalg.inv(self._data_weight[some, None, None] * (h.mT @ h) + prior)
 

@@ -21,18 +21,10 @@ _LEAST_VALUE = 1e-9
 class RichardsonLucy:
     """A `Solver`: x ← x Hᵀ((y − o) / (H x + b − o)) / Hᵀ1 over the mask, with momentum (k − 1) / (k + 2).
 
-    The data are y, `background` is b and `offset` is o. Its `x` is the scene less the background, and improves
-    any `start` in place.
+    The data are y, `background` is b and `offset` is o. Its `x` is the scene less the background.
     """
 
-    def __init__(
-        self,
-        blur: LinearBlur,
-        measurement: Measurement,
-        background: float,
-        offset: float,
-        start: FloatArray | None = None,
-    ) -> None:
+    def __init__(self, blur: LinearBlur, measurement: Measurement, background: float, offset: float) -> None:
         image, used = measurement.data, True if measurement.mask is None else measurement.mask
         self._blur, self._data, self._done = blur, measurement.as_lines(), 0
         self._model, self._slope = np.empty(image.shape, image.dtype), np.empty(blur.input_shape, image.dtype)
@@ -45,7 +37,7 @@ class RichardsonLucy:
 
         np.subtract(image, background, out=self._model, where=used)
         typical = max(float(self._model.mean()), 1e-3 * float(self._model.max()), 1e-25)
-        self.x = (blur.adjoint(self._model, self._slope) + _UNSEEN * typical) * self._scale if start is None else start
+        self.x = (blur.adjoint(self._model, self._slope) + _UNSEEN * typical) * self._scale
         self._scale *= _STEP
         # A start on the noise's scale lets dark places move either way.
         np.maximum(self.x, max(1e-4 * typical, 1e-3 * (background - offset)), out=self.x)

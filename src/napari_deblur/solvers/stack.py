@@ -16,13 +16,10 @@ from napari_deblur.operators.axial import AxialBlur
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.differences import magnitudes
 from napari_deblur.solvers.admm import Admm, Tuning
-from napari_deblur.solvers.base import advance
 from napari_deblur.solvers.calibration import Calibration
-from napari_deblur.solvers.richardson_lucy import RichardsonLucy
 
 # No PSF is truer than about 2%, so a signal-to-noise ratio above this is not believed, up to a point.
 _BEST_SNR, _MOST_DISBELIEF = 50.0, 9.0
-_BALANCING_STEPS = 3
 
 
 def calibrated_for(blur: Blur, sample: Measurement, calibration: Calibration) -> Calibration:
@@ -63,17 +60,6 @@ class StackProblem:
 
     def picture(self, scene: FloatArray) -> FloatArray:
         return self.in_image_units(scene[self.blur.field_of_view])
-
-    def balanced(self, scene: FloatArray) -> FloatArray:
-        """`scene` with the light that the data show.
-
-        ADMM meets the floor slowly in the coarsest detail, so its clipped scene is too bright. A few multiplicative
-        steps mend that, and are too few to bring back the noise.
-        """
-        noise = self.measurement.noise
-        solver = RichardsonLucy(self.blur, self.measurement, 0, min(noise.offset, -0.3) if noise.gain else -3, scene)
-        advance(solver, _BALANCING_STEPS)
-        return solver.x
 
     def admm(self, floor: float | None, weights: Sequence[float]) -> Admm:
         threshold = 3 * math.sqrt(self.calibration.mismatch or 1)

@@ -17,7 +17,7 @@ _SOFTNESS, _LEAST_WEIGHT = 0.7, 0.5
 _FIRST_ADAPTATION, _ROUND = 10, 5
 _FEWEST_STEPS, _MOST_STEPS = 20, 40
 # It has converged when a round of steps changes the picture by this share of its spread.
-_SETTLED = 0.04
+_SETTLED = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +57,6 @@ def stack_of(ready: Prepared, frame: Frame, strength: float) -> RestoredStack:
 
 
 def _solved(problem: StackProblem, strength: float, steps: int | None) -> tuple[FloatArray, int]:
-    with progress.stage(0, 0.93):
-        scene, steps = _regularised(problem, strength, steps)
-    with progress.stage(0.93, 1):
-        return problem.balanced(scene), steps
-
-
-def _regularised(problem: StackProblem, strength: float, steps: int | None) -> tuple[FloatArray, int]:
     """The scene after `steps`, or once it has settled, and how many steps that took."""
     calibration = problem.calibration
     weight = _WEIGHT * (calibration.resolved / _USUAL_RESOLVED) ** 0.85 * (calibration.mismatch or 1) / strength
