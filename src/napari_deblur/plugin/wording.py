@@ -176,4 +176,6 @@ def how_much_sharper(measured: Sequence[Sharpening]) -> str:
 
 
 def _span(factors: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{factor:.{int(factor < 9.95)}f}" for factor in (min(factors), max(factors)))) + "×"
+    return (
+        " to ".join(dict.fromkeys(f"{factor:.{int(factor < 9.95)}f}" for factor in (min(factors), max(factors)))) + "×"
+    )
