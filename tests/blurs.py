@@ -1,14 +1,16 @@
 """A small instance of every operator class, with its matrix built from numpy alone."""
 
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
 from dense import blur_matrix, matrix_of, random_psf
 from scipy import ndimage
-from scipy.interpolate import RegularGridInterpolator
+from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
 from napari_deblur.backend.arrays import into, whole_region
+from napari_deblur.operators.axial import BEYOND, AxialBlur
 from napari_deblur.operators.boundary import BOUNDARIES
 from napari_deblur.operators.bounded import BlurOperator
 from napari_deblur.operators.convolution import Convolution
@@ -16,6 +18,7 @@ from napari_deblur.operators.grid import Padding
 from napari_deblur.operators.iterative import IterativeSolver, inverted_iteratively
 from napari_deblur.operators.kernel_grid import KernelGrid
 from napari_deblur.operators.product import ProductConvolution
+from napari_deblur.operators.round_otf import RoundOtf
 
 
 class Vignetted:
@@ -73,6 +76,30 @@ def product(shape, psf_shape, nodes, padding):
     return blur, matrix / matrix.sum(1, keepdims=True)
 
 
+def axial():
+    """Gaussian discs that widen away from the focus, more on one side, and with the source's depth."""
+    planes, offsets, frequencies = 3, np.arange(-4, 5), np.linspace(0, 0.75, 600)
+    shares, widths = np.exp(-np.abs(offsets) / 2), 1.2 + 0.1 * np.abs(offsets - 1) + np.array([[0], [0.5]])
+    values = shares * np.exp(-2 * (np.pi * frequencies[:, None, None] * widths) ** 2)
+    otf = RoundOtf(values.astype(np.float32), frequencies, np.array([0.0, 2.0]), (1, 1, 1), knee=0.1)
+    with mock.patch("napari_deblur.operators.axial._MARGIN", 1):
+        blur = AxialBlur(otf, (np.ones((1, 1, 1)),) * 2, (planes, 6, 4))
+    known, sources = np.r_[-BEYOND[::-1], :planes, planes - 1 + BEYOND], np.arange(-4, planes + 4)
+
+    def spread(x):
+        frame = np.zeros((planes, *x.shape[1:]))
+        for source, plane in zip(sources, make_interp_spline(known, x, 1)(sources), strict=True):
+            for z in range(max(source - 4, 0), min(source + 5, planes)) if plane.any() else ():
+                discs = [ndimage.gaussian_filter(plane, row[z - source + 4], truncate=6) for row in widths]
+                frame[z] += shares[z - source + 4] * (discs[0] + np.clip(source / 2, 0, 1) * (discs[1] - discs[0]))
+        return frame[blur.frame]
+
+    return blur, matrix_of(spread, blur.input_shape)
+
+
+axial.tolerance = 2e-3  # a ring's frequencies share one matrix
+
+
 def bounded(boundary):
     psf = random_psf((3, 4))
     return BlurOperator(psf, (6, 7), boundary), blur_matrix(psf, (6, 7), boundary)
@@ -80,6 +107,7 @@ def bounded(boundary):
 
 BLURS = [
     pytest.param(vignetted, id="vignetted"),
+    pytest.param(axial, id="axial"),
     pytest.param(partial(convolution, (11,), (4,), Padding.USUAL), id="line"),
     pytest.param(partial(convolution, (6, 7), (3, 4), Padding.USUAL), id="plane"),
     pytest.param(partial(convolution, (6, 7), (3, 4), Padding.NONE), id="periodic"),

@@ -96,8 +96,8 @@ class Stack:
         return float(10 * np.log10(before / after))
 
 
-def record(specimen, lens, photons, seed=0):
-    """`photons` is the mean of the brightest voxel. The camera has a gain of 2, an offset of 100 and read noise."""
+def light_of(specimen, lens):
+    """The frame in the middle of `specimen`, without noise."""
     planes, side = len(specimen), specimen.shape[-1]
     knots, transfers = _transfers(lens, planes, side)
     total = 0
@@ -105,8 +105,12 @@ def record(specimen, lens, photons, seed=0):
         for at, transfer in enumerate(transfers):
             if share := np.interp(z, knots, np.arange(len(knots)) == at):
                 total = total + np.float32(share) * spectrum * transfer[planes - z :][: planes - 2 * BEYOND]
-    light = np.maximum(fft.irfft2(total, (side, side))[:, BESIDE:-BESIDE, BESIDE:-BESIDE], 0)
-    rng = np.random.default_rng(seed)
+    return np.maximum(fft.irfft2(total, (side, side))[:, BESIDE:-BESIDE, BESIDE:-BESIDE], 0)
+
+
+def record(specimen, lens, photons, seed=0):
+    """`photons` is the mean of the brightest voxel. The camera has a gain of 2, an offset of 100 and read noise."""
+    light, rng = light_of(specimen, lens), np.random.default_rng(seed)
     electrons = rng.normal(rng.poisson(light * (photons / light.max())), 1.5)
     return Stack(
         np.rint(2 * electrons + 100).astype(np.uint16), specimen[BEYOND:-BEYOND, BESIDE:-BESIDE, BESIDE:-BESIDE]

@@ -34,7 +34,7 @@ def test_the_tiles_of_a_dark_widefield_stack_agree_with_the_whole(monkeypatch, m
     at_seams = (tiled.image - whole.image)[..., [79, 80, 159, 160]]
     assert np.abs(at_seams).max() < 0.01 * whole.image.max()
     if method == "auto":
-        assert tiled.image.sum(dtype=float) == pytest.approx(image.sum(dtype=float), rel=0.01)
+        assert tiled.image.sum(dtype=float) == pytest.approx(whole.image.sum(dtype=float), rel=0.005)
 
 
 def reaching(axis, sigma):

@@ -9,7 +9,7 @@ from napari_deblur.backend.arrays import BoolArray, FloatArray
 from napari_deblur.methods.contract import Background, Iterations, Noise, Regularization, Restored, Saturation, Strength
 from napari_deblur.methods.preparation import prepared
 from napari_deblur.methods.stack_preparation import calibrated, stack_problem
-from napari_deblur.operators.axial import AxialBlur
+from napari_deblur.operators.axial import AxialBlur, is_hazy
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.operators.grid import Padding
@@ -60,7 +60,8 @@ def total_variation(
     iterations
         The number of solver steps.
     nonnegative
-        Keep the result at or above zero and the background.
+        Keep the result at or above zero and the background. Under a widefield model it always stays above the
+        background, since nothing else says where haze comes from.
     noise
         The standard deviation of the noise. If given, the noise is taken as uncorrelated.
     noise_model
@@ -103,7 +104,7 @@ def total_variation(
         return Restored(image, parameters, diagnostics)
 
     problem = stack_problem(ready, frame) if is_stack else ready.problem(frame, Padding.WIDE)
-    floor = max(ready.background, 0.0) if nonnegative else None
+    floor = max(ready.background, 0.0) if nonnegative else ready.background if is_hazy(blur) else None
     weights = [weight / measured.noise / strength for weight in (regularization, curvature)]
     with progress.stage(0.1, 1, "Restoring"):
         lowest = None if floor is None else problem.scaled(floor)

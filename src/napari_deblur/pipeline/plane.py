@@ -17,10 +17,13 @@ from napari_deblur.pipeline.varying import follows_the_field
 from napari_deblur.registry import Strategy
 
 
-def _rings(image: FloatArray, picture: FloatArray) -> bool:
+def _rings(image: FloatArray, picture: FloatArray, blur: Blur) -> bool:
     some = (slice(None, None, 3),) * (image.ndim - 1)
     darkest, brightest = image[some].min(), image[some].max()
-    return bool(darkest - picture[some].min() > 2 * (brightest - darkest) > 0)
+    allowed = 2 * (brightest - darkest)
+    if is_hazy(blur):  # gathering the haze raises the contrast many times, but noise would swing as far down as up
+        allowed = max(allowed, 0.7 * (picture[some].max() - darkest))
+    return bool(darkest - picture[some].min() > allowed > 0)
 
 
 def kernel_for(method: Strategy, blur: Blur) -> FloatArray:
@@ -58,7 +61,7 @@ def restore_plane(
         # It passes through such a method unchanged, so it is only reported.
         background = estimate_background(image[sample_region(image, psf.shape)])
     diagnostics = {"summary": f"Restored with {method.name}.", "background": background, **restored.diagnostics}
-    if "caution" not in diagnostics and _rings(image, picture):
+    if "caution" not in diagnostics and _rings(image, picture, blur):
         diagnostics["caution"] = (
             "The result swings far below the image's darkest value, so it is mostly noise or ringing. "
             "Check the PSF, or use 'auto'."
