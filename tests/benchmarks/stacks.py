@@ -86,9 +86,10 @@ def tiles():
         )
         difference = np.linalg.norm(tiled.image - whole.image) / np.linalg.norm(whole.image)
         print(
-            f"{method}: {case.image.size / once / 1e6:.2f} Mvoxel a core-second whole, {in_tiles / once:.1f} times as long "
-            f"with margins of {tiled.diagnostics['margins']}; they differ by {difference:.1%}; "
-            f"gain {case.gain(whole.image):.2f} and {case.gain(tiled.image):.2f} dB. {tiled.diagnostics.get('seams', '')}",
+            f"{method}: whole {once / case.image.size * 1e6:.2f} core-µs a voxel, {in_tiles / once:.1f} times that "
+            f"in tiles with margins of {tiled.diagnostics['margins']}; they differ by {difference:.1%}; "
+            f"gain {case.gain(whole.image):.2f} and {case.gain(tiled.image):.2f} dB.",
+            tiled.diagnostics.get("seams", ""),
             flush=True,
         )
 

@@ -6,6 +6,7 @@ import scenes
 from scipy import signal
 
 import napari_deblur as nd
+from napari_deblur.backend import parallel
 from napari_deblur.backend.fourier import padded_shape
 
 BEADS = scenes.with_photon_noise(scenes.spots((150, 150), 80), scenes.blurs()["disk"], 500, dark=20)
@@ -57,7 +58,8 @@ def test_iterating_allocates_nothing_more():
     peaks = []
     for count in (1, 2, 12):  # the first run compiles
         tracemalloc.start()
-        nd.restore(image, psf, "richardson-lucy", iterations=count)
+        with parallel.limited(1):  # how the threads' small buffers overlap is a matter of chance
+            nd.restore(image, psf, "richardson-lucy", iterations=count)
         peaks.append(tracemalloc.get_traced_memory()[1] / (4 * np.prod(padded_shape(image.shape, psf.shape))))
         tracemalloc.stop()
     assert peaks[2] < min(peaks[1] + 0.2, 8)

@@ -78,7 +78,8 @@ def test_a_distrusted_rim_has_no_say_in_the_inside():
     psf = scenes.defocus_stack(5, 4)
     image = scenes.with_read_noise(scenes.cells((44, 48, 50), size=3), psf, 0.002).blurred
     spoiled = np.pad(image[2:-2, 2:-2, 2:-2], 2, constant_values=5)
-    clean, dirty = (nd.restore(each, psf, "wiener", regularization=1e-3, rim=2).image for each in (image, spoiled))
+    options = {"regularization": 1e-3, "rim": 2, "find_fill": False, "find_defects": False}
+    clean, dirty = (nd.restore(each, psf, "wiener", **options).image for each in (image, spoiled))
     np.testing.assert_allclose(dirty - clean, spoiled - image, atol=0.01)
     trusted = nd.restore(image, psf, "wiener", regularization=1e-3).image
     assert np.std((clean - trusted)[8:-8, 8:-8, 8:-8]) < 0.05 * trusted.std()

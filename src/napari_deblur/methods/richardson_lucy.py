@@ -129,6 +129,7 @@ def _held_out_stop(blur: Blur, sample: Measurement, background: float, offset: f
     while len(losses) < min(1.3 * best + 5, _MOST_ITERATIONS):
         progress.report(len(losses) / (len(losses) + 20))
         losses.append(float(np.mean(weights * (solver.predict()[where] - measured) ** 2)))
+        progress.report((len(losses) - 0.5) / (len(losses) + 19.5))
         solver.correct()
         # Misfit that noise does not explain is a wrong PSF's, and gains smaller than a share of it are not real.
         good_enough = min(losses) + tolerance * max(min(losses) - 1.2 * noise_loss, 0)

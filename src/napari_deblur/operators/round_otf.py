@@ -41,7 +41,7 @@ class RoundOtf:
         table = np.pad((1 - share) * self.values[lower] + share * self.values[lower + 1], [(0, 0), (0, 0), (1, 1)])
         offsets = np.clip(recorded[:, None] - sources + table.shape[2] // 2, 0, table.shape[2] - 1)
         if len(self.knots) == 1:
-            return table[:, 0].take(offsets, 1)
+            return np.asarray(table[:, 0].take(offsets, 1))
         depth = np.interp(sources, self.knots, np.arange(len(self.knots)))
         above = np.minimum(depth.astype(np.intp), len(self.knots) - 2)
         deeper, flat = (depth - above).astype(np.float32), table.reshape(len(table), -1)

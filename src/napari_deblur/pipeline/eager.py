@@ -20,8 +20,9 @@ def run(job: Job) -> tuple[FloatArray, list[list[Restored]]]:
     """The restored image, and the reports of the tiles of each plane."""
     _check_room(job)
     picture, reports, chooser = None, [], _chooser(job)
-    choosing = 0.0 if job.tiling.is_whole else 1 / (len(job.tiling) + 1)
     for done, plane in enumerate(job.planes):
+        chooses = not job.tiling.is_whole or plane.series[:1] == (done,)
+        choosing = chooses / (len(job.tiling) + 1)
         with progress.stage(done / len(job.planes), (done + 1) / len(job.planes)):
             with progress.stage(0, choosing):
                 chosen = chooser(done) if needs_choice(job, plane) else None

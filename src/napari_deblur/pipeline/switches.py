@@ -27,7 +27,9 @@ def checked_options(method: Strategy, options: Mapping[str, Any]) -> dict[str, A
 
 def is_on(switch: str, method: Strategy, options: Mapping[str, Any]) -> bool:
     """A paper's algorithm as published, and one that needs an exact full convolution, get the pixels as they are."""
-    return method.keeps_shape and not options.get("as_published") and bool(options.get(switch, True))
+    # Under a zero boundary the outermost lines are dark by rights.
+    by_default = not (switch == "find_defects" and options.get("boundary") == "zero")
+    return method.keeps_shape and not options.get("as_published") and bool(options.get(switch, by_default))
 
 
 def is_automatic(option: str, method: Strategy, options: Mapping[str, Any]) -> bool:

@@ -55,5 +55,4 @@ class Overlap:
         ).mT
         otf = fft.rfft(by_plane * np.exp(-((2 * z / np.abs(z).max()) ** 2)))
         otf += _FAINT * np.abs(otf).max(2, keepdims=True)
-        phases: ComplexArray = (otf / np.abs(otf)).transpose(1, 2, 0)
-        return phases
+        return np.asarray(otf / np.abs(otf), np.complex64).transpose(1, 2, 0)

@@ -70,7 +70,7 @@ def _whole_otf(text: str, steps: tuple[float, ...], planes: int) -> RoundOtf:
     ends = np.array([-BEYOND[-1] / 2, planes - 1 + BEYOND[-1] / 2])
     shallow, deep = sorted(spots(ends), key=lambda spot: spot.finest.depth)
     change = (deep.finest.smear - shallow.finest.smear) / deep.finest.axial_period
-    knots = np.linspace(*ends, min(1 + math.ceil(3 * change), _MOST_KNOTS))
+    knots = np.linspace(ends[0], ends[1], min(1 + math.ceil(3 * change), _MOST_KNOTS))
     z = np.arange(-farthest, farthest + 1) * math.copysign(steps[0], depths.step)
     transform = Hankel(deep, float(np.abs(z).max()))
     tables = []

@@ -37,7 +37,9 @@ class RichardsonLucy:
 
         np.subtract(image, background, out=self._model, where=used)
         typical = max(float(self._model.mean()), 1e-3 * float(self._model.max()), 1e-25)
-        self.x = (blur.adjoint(self._model, self._slope) + _UNSEEN * typical) * self._scale
+        blur.adjoint(self._model, self._slope)
+        self._slope += _UNSEEN * typical
+        self.x = self._slope * self._scale
         self._scale *= _STEP
         # A start on the noise's scale lets dark places move either way.
         np.maximum(self.x, max(1e-4 * typical, 1e-3 * (background - offset)), out=self.x)

@@ -132,6 +132,9 @@ def _doubt(restore: Restore, ready: Prepared, picture: FloatArray, predicted: Fl
         noise, finest = 0.0, min(finest, float(np.quantile(np.square(detail), 0.95)))
     if missed > _WORSE * max(finest, noise) + visible:
         return "residual"
+    # Detail with no haze around it can only be fitted by going below the floor, which then leaves a surplus of light.
+    if is_hazy(ready.blur) and missed > 2 * finest and np.mean(predicted - image) > np.std(image):
+        return "residual"
     if picture.min() < min(ready.background, float(image.min())) - np.ptp(image):
         return "range"
     # With next to no noise, it is the trial's gaps that would be amplified.
