@@ -95,7 +95,7 @@ contributions:
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.ome", "*.dcm", "*.dicom", "*.ima", "*.czi", "*.nd2",
          "*.lif", "*.dv", "*.r3d", "*.ims", "*.edf", "*.cbf", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.mat", "*.npy",
-         "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.nii", "*.nii.gz", "*.zarr",
+         "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.nii", "*.nii.gz", "*.zarr", "*.txt", "*.tsv",
          # DICOM files often end in a number, or have no extension: a pattern for each length of such a name.
          "*.[0-9]", "*.[0-9][0-9]", "*[0-9][0-9][0-9]",
          "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.]",

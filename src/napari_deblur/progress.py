@@ -67,6 +67,12 @@ def report(fraction: float) -> None:
         span.listener(span.start + min(max(fraction, 0.0), 1.0) * span.width)
 
 
+def announce(interruption: str) -> None:
+    """Name something that holds the work up until its next report."""
+    with stage(0, 0, interruption):
+        pass
+
+
 def checkpoint() -> None:
     """A chance to cancel, for work that cannot tell how far it is."""
     report(0)

@@ -1,5 +1,6 @@
 from typing import Annotated, Literal
 
+import numba
 import numpy as np
 import pytest
 from registries import own_registry  # noqa: F401
@@ -89,3 +90,15 @@ def test_progress_rises_to_one_and_can_cancel(method):
 
     with progress.listening(cancel), pytest.raises(progress.Cancelled):
         nd.restore(image, "gaussian", method, axes="TYX")
+
+
+def test_compiling_a_loop_is_announced():
+    def doubled(value):
+        return 2 * value
+
+    doubled.__module__, activities = "napari_deblur.example", []
+    with progress.listening(lambda _: activities.append(progress.activity())):
+        assert numba.njit(doubled)(2) == 4
+        progress.report(1)
+    assert "first run" in activities[0]
+    assert activities[-1] == ""

@@ -116,6 +116,14 @@ def test_tiles_keep_the_brightness_and_the_gain():
     np.testing.assert_allclose(tiled.image.compute()[bright], whole.image[bright], rtol=0.1)
 
 
+def test_a_deep_stack_may_be_cut_along_z():
+    case = microscope.record(microscope.tubules(microscope.around((100, 32, 32))), MATCHED, 800)
+    whole, tiled = (nd.restore(case.image, MATCHED.model, tile_shape=shape) for shape in (None, (50, 32, 32)))
+    assert tiled.diagnostics["tiles"] == 2
+    bright = case.truth > 0.3 * case.truth.max()
+    assert np.quantile(np.abs(tiled.image / whole.image - 1)[bright], 0.9) < 0.1
+
+
 @pytest.mark.parametrize("planes", [1, 2])
 def test_one_or_two_planes_gain_no_light(planes):
     image = stack(MATCHED, twins).image[12 : 12 + planes]

@@ -10,6 +10,9 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from napari_deblur import progress
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -46,6 +49,20 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
         return cast("Callable[P, T]", compile_(cache=True)(function))
     except RuntimeError:  # no writable folder for the cache
         return cast("Callable[P, T]", compile_()(function))
+
+
+class _CompilationNotice(event.Listener):  # type: ignore[misc]
+    """Tells whoever waits why nothing moves. Loops that are loaded from the disk do not come here."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("napari_deblur"):
+            progress.announce("Preparing for this computer (first run only)")
+
+    def on_end(self, ended: Any) -> None:
+        """The next report names the work again."""
+
+
+event.register("numba:compile", _CompilationNotice())
 
 
 @functools.cache

@@ -72,6 +72,8 @@ def choose(job: Job, plane: Plane, survey: Survey, led: Lead | None) -> Choice:
 
     if led is not None:
         overlap = {name: value for name, value in led.choice.diagnostics.items() if name in _OF_THE_OVERLAP}
+    elif is_hazy_model(plane.psf) and follows_the_field(job.method):  # no margin would ever settle
+        overlap = _account(Overlap(job.tiling.margins), job.budget)
     else:
         trials = Trials(plane.source, region, trial, fits=lambda shape: job.footprint(shape) <= job.budget)
         overlap = _account(tried_overlap(job.tiling, trials), job.budget)

@@ -13,7 +13,6 @@ from napari_deblur.errors import DeblurError
 from napari_deblur.methods.contract import Restored
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.product import sharpest_psf
-from napari_deblur.operators.support import usual_halo
 from napari_deblur.options import PerPlane
 from napari_deblur.pipeline import tiles, varying
 from napari_deblur.pipeline.axes import Layout, PlaneIndex
@@ -252,7 +251,7 @@ def _tiling(
             f"{obstacle}, and a whole plane of {shape} needs about {size_text(footprint(shape))}, over the memory "
             f"budget of {size_text(budget)}. Raise `memory`, crop the image, or use 'auto', which tiles."
         )
-    margins = tuple(map(max, zip(*map(usual_halo, varying.every_kernel(psfs)), strict=True)))
+    margins = tuple(map(max, zip(*map(tiles.first_margins, psfs), strict=True)))
     if wanted is None:
         return tiles.fitted_tiling(shape, margins, footprint, budget)
     tiling = tiles.workable_tiling(shape, wanted, margins)

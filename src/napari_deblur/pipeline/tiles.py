@@ -14,10 +14,11 @@ from napari_deblur.backend.arrays import Region, Shape, along
 from napari_deblur.errors import DeblurError
 from napari_deblur.operators.axial import matrix_bytes
 from napari_deblur.operators.grid import extended_shape
+from napari_deblur.operators.support import usual_halo
 from napari_deblur.pipeline.memory import size_text
-from napari_deblur.pipeline.varying import extra_arrays, follows_the_field
+from napari_deblur.pipeline.varying import every_kernel, extra_arrays, follows_the_field
 from napari_deblur.psf.kernel import Psf
-from napari_deblur.psf.operator import is_axial
+from napari_deblur.psf.operator import is_axial, is_hazy_model
 from napari_deblur.registry import Strategy
 
 # Automatic tiles are multiples of this, so that a store's chunks can divide them.
@@ -27,6 +28,7 @@ _START_COST = 1 << 14
 # Larger tiles are used only if they save a good part of the work: smaller ones run side by side.
 _COMFORTABLE_BYTES = 10**9
 _WORTHWHILE_SAVING = 1.25
+_HAZY_MARGINS = (24, 64, 64)
 # The axial operator pads a stack as a kernel of this shape would, and under it no method needs more arrays than this.
 _LIKE_AXIAL_PADDING, _MOST_AXIAL_ARRAYS = (11, 23, 23), 23
 
@@ -126,6 +128,13 @@ class Footprint:
 
     def of_matrices(self, depth: int) -> int:
         return matrix_bytes(depth) if self.has_matrices else 0
+
+
+def first_margins(psf: Psf) -> Shape:
+    """The overlap before any trial. Haze has no end, and each tile solves for what comes from beyond it."""
+    if is_hazy_model(psf):
+        return _HAZY_MARGINS
+    return tuple(map(max, zip(*map(usual_halo, every_kernel([psf])), strict=True)))
 
 
 def checked_tile_shape(tile_shape: Any, plane_shape: Shape) -> Shape:

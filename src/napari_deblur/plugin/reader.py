@@ -11,8 +11,17 @@ _Paths = str | Sequence[str]
 
 
 def get_reader(path: _Paths) -> Callable[[_Paths], list[LayerData]] | None:
-    """The reader, if every path is an image. Text is left to other readers: it may as well be a table of points."""
-    return read_layers if all(map(can_read, _listed(path))) else None
+    """The reader, if every path is an image or a kernel."""
+    return read_layers if all(can_read(each) or _is_kernel_text(each) for each in _listed(path)) else None
+
+
+def _is_kernel_text(path: Path) -> bool:
+    """CSV is left to other readers, as it may as well be a table of points. Other text must be mostly numbers."""
+    if path.suffix.lower() not in (".txt", ".tsv") or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(4096).decode("latin-1")
+    return 4 * sum(map(str.isdigit, start)) > sum(map(str.isalpha, start))
 
 
 def read_layers(paths: _Paths) -> list[LayerData]:
