@@ -67,6 +67,14 @@ def test_a_flat_stack_stays_flat(method):
     np.testing.assert_allclose(restored, 1000, rtol=1e-3)
 
 
+def test_blur_puts_all_the_light_in_every_plane_and_restore_undoes_it():
+    scene = 1e5 * twins(microscope.around(FRAME))[BEYOND:-BEYOND, BESIDE:-BESIDE, BESIDE:-BESIDE]
+    blurred = nd.blur(scene, MATCHED.model)
+    np.testing.assert_allclose(blurred.sum((1, 2)), scene.sum() / FRAME[0], rtol=0.01)
+    restored = nd.restore(np.random.default_rng(0).poisson(blurred + 20), MATCHED.model).image
+    np.testing.assert_allclose(brightness(restored), brightness(scene), rtol=0.1)
+
+
 def test_a_cut_psf_keeps_the_fft_and_restores_less():
     case, cut = stack(MATCHED), f"{MATCHED.model},planes=7,width=21"
     assert not isinstance(blur_of(nd.make_psf(cut, ndim=3), FRAME, whole_region(FRAME)), AxialBlur)

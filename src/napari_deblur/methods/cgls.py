@@ -56,7 +56,7 @@ def cgls(
         noise = _residual_noise(image, psf)
     bounded: LinearBlur = blur.restrict(whole_region(image.shape), Padding.SUPPORT)
     if boundary != "unknown":
-        bounded = BlurOperator(psf, image.shape, boundary, image.dtype)
+        bounded = BlurOperator(blur.local_psf(np.divide(image.shape, 2).tolist()), image.shape, boundary, image.dtype)
     # The sums of squares of very large or very small values would leave the range of float32.
     unit = float(np.abs(image).max()) or 1.0
     data = image / unit

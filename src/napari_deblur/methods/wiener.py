@@ -8,6 +8,7 @@ from napari_deblur.backend.arrays import FloatArray
 from napari_deblur.methods.contract import Noise, Regularization, Restored, Strength
 from napari_deblur.noise.sample import sample_region
 from napari_deblur.noise.spectrum import WEIGHTS, fit_spectrum
+from napari_deblur.operators.axial import AxialBlur
 from napari_deblur.operators.base import Blur
 from napari_deblur.operators.boundary import Boundary
 from napari_deblur.operators.convolution import Convolution
@@ -59,7 +60,7 @@ def wiener(
         best = model.best_penalty(order)
         regularization, order = best.weight, best.order
         noise = model.effective_noise if noise is None else noise
-        rim = RESAMPLED_RIM * bool(model.coloured.any()) if rim is None else rim
+        rim = RESAMPLED_RIM * (bool(model.coloured.any()) and not isinstance(blur, AxialBlur)) if rim is None else rim
         errors = np.sqrt(model.expected_errors(WEIGHTS, order))
         diagnostics["curve"] = curve(
             WEIGHTS, errors, x_label="regularization", y_label="expected error", chosen=best.weight

@@ -136,6 +136,7 @@ class AxialBlur:
         return _RingSolver(self, weights)
 
     def regularized_inverse(self, y: FloatArray, penalty: Penalty, rim: int = 0) -> FloatArray:
+        """The margins are mirrored and not solved for, so a `rim` is trusted like the rest."""
         lateral = np.add.reduceat(self.rings.laplacian, self.rings.bounds[:-1]) / np.diff(self.rings.bounds)
         values, vectors = np.linalg.eigh(_axial_laplacian(self.input_shape[0]))
 
@@ -148,13 +149,13 @@ class AxialBlur:
         # Without haze the mean passes unchanged, and is kept out of the rounding errors.
         level = y.dtype.type(0 if self.otf.is_hazy else y.mean(dtype=np.float64))
         scene = np.empty(self.input_shape, y.dtype)
-        self.continued(y, scene[: len(y)])
+        self._continued(y, scene[: len(y)])
         scene[: len(y)] -= level
         self._to_scene(rings.banded(self.per_ring(inverse), y.dtype), scene)
         scene += level
         return scene
 
-    def continued(self, y: FloatArray, out: FloatArray) -> None:
+    def _continued(self, y: FloatArray, out: FloatArray) -> None:
         """Write `y` into the recorded planes `out`, with its mirror image in their margins."""
         spans = zip(self.frame[1:], out.shape[1:], strict=True)
         margins = [(span.start, total - span.stop) for span, total in spans]

@@ -17,7 +17,10 @@ from napari_deblur.pipeline.axes import Layout
 from napari_deblur.pipeline.checks import checked_image, clean_plane
 from napari_deblur.pipeline.psfs import Optics, PsfLike, channel_psfs
 from napari_deblur.psf.kernel import Psf
+from napari_deblur.psf.operator import blur_of, is_hazy_model
 from napari_deblur.psf.varying import VaryingPsf
+
+_HAZE_MARGIN = 32
 
 
 def blur(
@@ -35,7 +38,8 @@ def blur(
     ----------
     image, psf, axes, spacing, optics
         As for `restore`. NaN pixels stay NaN and do not spread. A `VaryingPsf` spreads each pixel by the PSF
-        at its own place in `image`. A microscope model blurs by its kernel, `psf.array`.
+        at its own place in `image`. A `widefield` model spreads a stack's light over all its planes, as `restore`
+        expects, and takes the space above and below it to be dark. Under `unknown` it blurs by `psf.array`.
     boundary
         What lies beyond the frame. Under `unknown` the image is the whole scene, and the result is the
         smaller part of it whose blur is known.
@@ -85,6 +89,8 @@ def _blurred(
     def blurring(psf: Psf) -> Callable[[FloatArray], FloatArray]:
         if isinstance(psf, VaryingPsf):
             return _across_the_field(psf, layout.plane_shape, boundary, shown)
+        if is_hazy_model(psf) and boundary != "unknown":
+            return _with_whole_haze(psf, layout.plane_shape, boundary)
         # Channels with PSFs of different sizes must show the same frame.
         weights = grown(psf.array, support) if boundary == "unknown" else psf.array
         return BlurOperator(weights, [shape[axis] for axis in layout.blurred], boundary, blurred.dtype).forward
@@ -98,6 +104,24 @@ def _blurred(
         target[...] = blurring(psfs[layout.channel_of(index) % len(psfs)])(plane)
         if valid is not None:
             target[~valid[shown]] = np.nan
+    return blurred
+
+
+def _with_whole_haze(psf: Psf, shape: Shape, boundary: Boundary) -> Callable[[FloatArray], FloatArray]:
+    """Nothing glows beyond the stack's ends, so that its light is kept and `restore` gives the scene's brightness."""
+    spans = zip(shape, (0, _HAZE_MARGIN, _HAZE_MARGIN), strict=True)
+    operator = blur_of(psf, shape, tuple(slice(-margin, size + margin) for size, margin in spans))
+    places = zip(operator.input_shape[1:], shape[1:], operator.field_of_view[1:], strict=True)
+    margins = [
+        (0, 0),
+        *((at.start + _HAZE_MARGIN, total - size - at.start - _HAZE_MARGIN) for total, size, at in places),
+    ]
+
+    def blurred(stack: FloatArray) -> FloatArray:
+        scene = np.zeros(operator.input_shape, stack.dtype)
+        scene[operator.field_of_view[0]] = extend(stack, margins, boundary)
+        return operator.forward(scene)[:, _HAZE_MARGIN:-_HAZE_MARGIN, _HAZE_MARGIN:-_HAZE_MARGIN]
+
     return blurred
 
 

@@ -14,6 +14,7 @@ from napari_deblur.plugin.layers import make_layer
 from napari_deblur.plugin.psf_layers import psf_layer_data
 from napari_deblur.plugin.restoration import ready_psfs
 from napari_deblur.plugin.source import Source
+from napari_deblur.psf.kernel import Psf
 from napari_deblur.widgets.form import OptionForm
 from napari_deblur.widgets.panel import Panel
 from napari_deblur.workflows.recipe import Recipe
@@ -30,6 +31,7 @@ def _degraded(source: Source, recipe: Recipe, options: Mapping[str, Any]) -> lis
     psf, *others = ready_psfs(source, recipe)
     if others:
         raise DeblurError("The channels have different PSFs. Split the layer and simulate one at a time.")
+    psf = Psf(psf.array, psf.spacing, name=psf.name, parameters=psf.parameters)  # the kernel that blurs, not its model
     pixels, axes = np.asarray(source.image.array), source.blurred_axes(psf)
     made = simulate(pixels, psf, psf_axes=None if source.attributes["rgb"] else axes, **options)
     image = replace(source.image, array=made.image, levels=(), mask=None)
