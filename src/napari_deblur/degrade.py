@@ -62,7 +62,8 @@ def simulate(
     image
         The sharp scene.
     psf
-        The blur, centred at `shape // 2`. Only its array is used, so restore with that and not with a microscope's whole model.
+        The blur, centred at `shape // 2`.
+        Only its array is used, so restore with that and not with a microscope's whole model.
     noise
         The standard deviation of Gaussian noise.
     photons

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scenes
 from flaws import PSF
+from scipy.io import loadmat
 
 import napari_deblur as nd
 from napari_deblur.methods.auto import blending
@@ -99,3 +100,9 @@ def test_an_airyscan_image_stays_near_itself(real_data):
     result = nd.restore(image, "confocal", spacing=file.steps[-2:], optics=file.optics[0])
     assert np.corrcoef(image.ravel(), result.image.ravel())[0, 1] > 0.98
     assert "Airyscan" in result.diagnostics["caution"]
+
+
+@pytest.mark.real_data
+def test_real_camera_shake_is_not_taken_for_filtered(real_data):
+    case = loadmat(real_data / "levin09/im06_flit07.mat")
+    assert nd.restore(case["y"], case["f"][::-1, ::-1]).parameters["calibration"]["doubt"] is None

@@ -13,6 +13,8 @@ _LEAST_SIDE, _MOST_PLANES = 32, 4
 _RISE, _RISEN_SHARE = 8.0, 0.02
 _VISIBLE_NOISE, _FILTERED_OUT = 0.02, 0.01
 _LEVEL, _MOST_KURTOSIS = 0.5, 8.0
+# Any scene's spectrum may pause from one ring to the next.
+_LEAST_STRETCH = 3
 _DETAIL_SIZE = 15
 _SMOOTHING_WIDTHS = (0.7, 1.0, 1.5, 2.5, 4.0)
 
@@ -31,7 +33,8 @@ def amplified_noise(image: FloatArray, picture: FloatArray) -> float | None:
         return math.sqrt(before[np.argmin(after[: np.argmax(risen)])])
     # With nothing at all at the finest scale, a level stretch is noise too, unless it is points or the whole scene.
     for ring in range(2, len(after) * 2 // 3):
-        is_level = after[math.ceil(1.5 * ring)] > _LEVEL * after[ring] > _LEVEL * _RISE / 2 * before[ring]
+        end = min(max(math.ceil(1.5 * ring), ring + _LEAST_STRETCH), len(after) - 1)
+        is_level = after[end] > _LEVEL * after[ring] > _LEVEL * _RISE / 2 * before[ring]
         if is_level and before.min() < _FILTERED_OUT**2 * before[ring] and after[ring] < after[:2].max() / 3:
             return math.sqrt(before[ring - 1]) if is_even(picture - image) else None
     return None
