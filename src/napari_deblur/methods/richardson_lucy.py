@@ -33,7 +33,7 @@ _HELD_OUT_SHARE = 0.05
 _HELD_OUT_SEED = 0x4E1D_0017
 
 
-@register("method", "richardson-lucy", working_arrays=7)
+@register("method", "richardson-lucy", working_arrays=8)
 def richardson_lucy(
     image: FloatArray,
     psf: FloatArray,
