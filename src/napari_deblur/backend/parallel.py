@@ -51,7 +51,7 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
         return cast("Callable[P, T]", compile_()(function))
 
 
-class _CompilationNotice(event.Listener):  # type: ignore[misc]
+class _CompilationNotice(event.Listener):
     """Tells whoever waits why nothing moves. Loops that are loaded from the disk do not come here."""
 
     def on_start(self, started: Any) -> None:

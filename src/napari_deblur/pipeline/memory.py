@@ -1,5 +1,6 @@
 """The memory budget: how much there is, how much a method needs, and keeping tasks within it."""
 
+import ctypes
 import functools
 import math
 import threading
@@ -11,6 +12,7 @@ import psutil
 
 from napari_deblur.errors import DeblurError
 
+_WORTH_RETURNING = 100_000_000
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -46,6 +48,12 @@ def size_text(count: float) -> str:
     return f"{count / 1000**power:.3g} {units[power]}"
 
 
+def _return_freed_memory() -> None:
+    """glibc keeps what each thread has freed, so tiles that take turns on several threads would add up."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
 class _Gate:
     """Lets tasks run together only while their memory adds up to no more than the budget."""
 
@@ -65,6 +73,8 @@ class _Gate:
         try:
             yield
         finally:
+            if need >= _WORTH_RETURNING:
+                _return_freed_memory()
             with self._changed:
                 del self._held[thread]
                 self._changed.notify_all()
