@@ -105,7 +105,7 @@ def test_each_papers_sample_is_improved_by_its_method(make):
 
 @pytest.mark.real_data
 def test_every_public_image_opens(viewer, real_data):
-    for module in ("bioio_czi", "bioio_dv", "bioio_lif", "bioio_nd2", "fabio"):
+    for module in ("pylibCZIrw", "mrc", "liffile", "nd2", "fabio"):
         pytest.importorskip(module)
     expected = {  # the number of layers, and the shape and steps in micrometres of the last
         "deconwolf/dapi_001.tif": (1, (40, 201, 101), None),
@@ -148,7 +148,6 @@ def test_public_images_agree_with_their_other_encodings(real_data):
         assert_array_equal(pixels(f"dicom/{name}"), pydicom.dcmread(real_data / "dicom/emri_small.dcm").pixel_array)
     leg = pydicom.pixels.pixel_array(real_data / "dicom/RG3_J2KR.dcm", decoding_plugin="pillow")
     assert_array_equal(pixels("dicom/RG3_J2KR.dcm"), leg)
-    pytest.importorskip("bioio_dv")
     assert_array_equal(pixels("formats/toxo.dv").swapaxes(0, 1), pixels("formats/DERIVED_toxo_imagej_hyperstack.tif"))
 
 
@@ -163,5 +162,4 @@ def test_public_images_agree_with_their_other_encodings(real_data):
     ],
 )
 def test_the_second_channel_of_a_microscope_file_has_its_own_optics(real_data, name, optics):
-    pytest.importorskip(f"bioio_{name.rpartition('.')[2]}")
     assert io.read(real_data / "formats" / name)[0].optics[1].items() >= optics.items()
